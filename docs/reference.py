@@ -13,17 +13,17 @@ PACKAGES = (
     "tetris_host",
     "tetris_host.calibration",
 )
-#: The classes whose members get rows of their own, if they have docstrings.
+#: The classes whose members are listed too, if they have docstrings.
 IN_FULL = "Controller", "Schedule", "Session", "Replay"
 
 
 def reference() -> str:
-    tables = []
+    sections = []
     for name in PACKAGES:
         package = importlib.import_module(name)
         rows = (row for each in package.__all__ for row in _rows(each, getattr(package, each)))
-        tables.append("\n".join([f"| `{name}` | |", "|---|---|", *rows]))
-    return "\n\n".join(tables)
+        sections.append("\n".join([f"### `{name}`", "", *rows]))
+    return "\n\n".join(sections)
 
 
 def _rows(name: str, thing: object) -> Iterator[str]:
@@ -36,7 +36,7 @@ def _rows(name: str, thing: object) -> Iterator[str]:
 
 
 def _row(name: str, thing: object) -> str:
-    return f"| `{name}{_arguments(thing)}` | {_summary(thing)} |"
+    return f"- `{name}{_arguments(thing)}`: {_summary(thing)}".removesuffix(": ")
 
 
 def _arguments(thing: object) -> str:
@@ -55,4 +55,4 @@ def _arguments(thing: object) -> str:
 def _summary(thing: object) -> str:
     text = inspect.cleandoc(thing.__doc__ or "").partition("\n\n")[0]
     generated = text.startswith(f"{getattr(thing, '__name__', '')}(")  # as for a named tuple
-    return "" if generated else " ".join(text.split()).replace("|", "\\|")
+    return "" if generated else " ".join(text.split())
