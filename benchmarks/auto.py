@@ -1,4 +1,4 @@
-"""The figures of docs/auto.md and docs/real-fabrics.md.
+"""The figures of docs/figures.md.
 
     TETRIS_DATA=/path/to/data python benchmarks/auto.py [SECTION ...] [--every N]
 

@@ -1,4 +1,4 @@
-"""What relays and the fewest flips gain: the figures in docs/relays.md and docs/auto.md."""
+"""What relays and the fewest flips gain: the figures in docs/figures.md."""
 
 import argparse
 import os
