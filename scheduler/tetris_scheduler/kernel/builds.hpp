@@ -29,7 +29,7 @@ namespace portable { Plan plan; }
 namespace avx2 { Plan plan; }
 namespace avx512 { Plan plan; }
 
-// The vector builds start here, where a row of times fills the widest vector.
+// The fewest ports for a vector build: a row of times must fill the widest vector.
 constexpr int FEWEST_VECTOR_PORTS = 8;
 
 }  // namespace tetris

@@ -1,4 +1,4 @@
-// What crosses between Python and the kernel.
+// The structs and constants that Python and the kernel share.
 #pragma once
 
 #include <cstdint>

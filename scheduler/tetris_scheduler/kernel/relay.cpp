@@ -6,10 +6,12 @@
 
 namespace tetris::relay {
 
-// Only the first `endpoints` ports take part. `radices` ends with a 0: it comes empty to have the
-// best found, and goes back with those that were used. `counts` gets the rows of the two tables,
-// which have room for every pair, and for every hop of every pair and one more.
-// Returns the lower bound, or a Failure.
+// Plans with Bruck's algorithm among the first `endpoints` ports. Returns the lower bound, or a
+// Failure.
+// - `radices` is a list that ends with a 0. If it is empty, the best are chosen. It is filled with
+//   those that were used.
+// - `table` needs room for every pair, and `blocks` for every hop of every pair, plus one.
+// - `counts` gets the number of rows written to each of the two.
 TETRIS_EXPORT int64_t tetris_bruck(const Settings* settings, const int64_t* demand,
                                    const char* initial, const Wiring* wiring, int endpoints,
                                    int64_t* radices, Circuit* table, Block* blocks,

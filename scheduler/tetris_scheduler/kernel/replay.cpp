@@ -12,7 +12,7 @@ enum Mode { PLANNED, MEASURED, RETIME };
 enum Fault { SOUND, RANGE, BLOCKS, TOTAL, STUCK, UNHELD, EARLY, EMPTY, LATE, LENGTH, UNARRIVED };
 struct Verdict {
   int64_t fault, circuit;
-  int64_t value;  // what the model has in place of the fault
+  int64_t value;  // what the model expected instead
   Time lower_bound;
 };
 
@@ -64,7 +64,7 @@ class Replay {
     return uint64_t(c.via) < uint64_t(wiring->paths(wiring->entrance(int(c.src)), int(c.dst)));
   }
 
-  // The demand is what reaches its destination.
+  // Checks ranges and blocks, and sums into `demand_` the bytes that reach their destination.
   Verdict add_up(Mode mode) {
     const Block* next = blocks_;
     for (int index = 0; index < task_.capacity; index++) {
@@ -86,7 +86,8 @@ class Replay {
     return {next == last_block_ ? SOUND : BLOCKS, std::max<int64_t>(0, task_.capacity - 1), 0, 0};
   }
 
-  // A run's grant may come before its bytes. The endpoint then waits with it.
+  // Checks a circuit's times, or sets them in RETIME. In a run, a grant may rise before the bytes
+  // to forward arrive, because the endpoint then waits for them.
   Verdict time(Circuit& c, Mode mode, Time ready, Time arrived) const {
     const Time due = std::max(ready, arrived), length = task_.send(c.bytes);
     if (mode == RETIME) c.start = std::max(c.start, due), c.end = std::min(NEVER, c.start + length);

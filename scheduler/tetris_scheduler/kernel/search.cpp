@@ -66,8 +66,9 @@ TETRIS_EXPORT int64_t tetris_rework(const Settings* settings, const int64_t* dem
   return NO_MEMORY;
 }
 
-// Routes one matching for a scheduler in Python. Each row of `rows` comes as a transmitter, a
-// receiver and their work, and its last becomes a `via`, or -1. A patience of -1 is the usual one.
+// Routes one matching for a scheduler in Python. Each row holds a transmitter, a receiver and their
+// work. The work is overwritten with the `via`, or with -1 if the circuit is blocked. A `patience`
+// of -1 means Router::PATIENCE.
 TETRIS_EXPORT int64_t tetris_route(const Wiring* wiring, const Time* ways, const Time* floor,
                                    int64_t (*rows)[3], int count, int patience) try {
   Requests requests;

@@ -55,8 +55,8 @@ struct Route {
 
 inline Circuit unplaced(int src, int dst, Bytes size) { return {src, dst, 0, size, 0, 0, false}; }
 
-// The search's stand-ins for a clock and for chance. Neither depends on the machine or its load,
-// so the same task always gives the same plan.
+// The search's budget, counted in steps, and its seeded random numbers. Neither depends on the
+// machine or its load, so the same task always gives the same plan.
 class Effort {
  public:
   explicit Effort(int64_t steps) : left_(steps) {}

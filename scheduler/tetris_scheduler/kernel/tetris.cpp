@@ -6,7 +6,7 @@ namespace tetris {
 // In the order of _INSTRUCTION_SETS in __init__.py.
 enum InstructionSet { PORTABLE, AVX2, AVX512 };
 
-// The best that this processor has. It has all those before it too.
+// The best instruction set that this processor supports. It supports all lower ones too.
 TETRIS_EXPORT int tetris_instruction_set() {
 #ifdef TETRIS_X86_VECTORS
 #define HAS __builtin_cpu_supports

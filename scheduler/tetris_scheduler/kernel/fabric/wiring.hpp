@@ -9,13 +9,13 @@ namespace tetris {
 using Way = int;
 constexpr Way way_from(int sink, int state) { return 2 * (sink & ~1) + 2 * state + (sink & 1); }
 
-// Filled in by kernel/wiring.py.
+// Filled in by `Wiring` in kernel/calls.py.
 struct Wiring {
   int64_t ports, elements;
   const int32_t* sinks;   // by wire
   const int32_t* order;   // the elements, each after all that feed it
-  const int64_t* counts;  // by receiver and element: the paths from the one to the other
-  const uint8_t* detour;  // by way: whether the fabric was designed to do without it; or null
+  const int64_t* counts;  // by receiver and element: how many paths join them
+  const uint8_t* detour;  // by way: whether it is a detour (fabric/crosspoints.py); or null
   const int64_t* losses;  // by element and state, in microdecibels; null if there is no limit
   int64_t max_loss;
 
@@ -33,6 +33,7 @@ struct Wiring {
   }
   int64_t loss(Way way) const { return losses ? losses[way / 2] : 0; }
 
+  // Calls `visit` with each way on a path, in the order of the light.
   template <class Visit>
   void walk(int src, int dst, int64_t via, Visit visit) const {
     for (int sink = entrance(src); is_element(sink);) {

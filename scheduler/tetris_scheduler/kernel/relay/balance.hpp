@@ -1,9 +1,9 @@
 // Relaying with more rounds than are needed to reach every port, so that bytes have a choice.
 //
-// Each circuit has a *price*: the share of the nearly longest chains of circuits that pass through
-// it. Bytes move to the cheapest way to their destination. That sends them directly where a round
-// allows, and keeps the others off the ports that hold the plan up. Around that, a search adds,
-// drops, changes and moves rounds.
+// Each circuit has a *price*, which is how critical it is: the share of the longest and nearly
+// longest chains of circuits that pass through it. Bytes move to the cheapest route to their
+// destination. That sends them directly where a round allows, and keeps the others off the ports
+// that delay the plan. An outer search adds, drops, changes and moves rounds.
 #pragma once
 
 #include <cmath>
@@ -61,7 +61,7 @@ class Balance {
     return steps;
   }
 
-  // Reroutes a falling share of the parcels, over and over, and keeps the best that it sees.
+  // Reroutes a shrinking share of the parcels in each of `sweeps` passes, and keeps the best plan.
   void settle(Plan& best, int sweeps) {
     const int rounds = int(best.steps.size());
     steps_ = best.steps, parcels_ = best.parcels;
@@ -74,13 +74,13 @@ class Balance {
       const double completion = longest();
       if (completion < best.completion) best.completion = completion, best.parcels = parcels_;
       if (done == sweeps) return;
-      // Chains within about this of the longest count.
+      // A chain affects prices if its length is within about `softness_` of the longest.
       softness_ = completion * (0.004 + 0.02 * (1 - double(done) / sweeps));
       sweep(0.5 / (1 + 0.25 * done), true);
     }
   }
 
-  // False if some parcel has no way.
+  // Moves about `share` of the parcels to their cheapest routes. False if one has no route.
   bool sweep(double share, bool priced) {
     const int rounds = int(steps_.size());
     cost_.resize((rounds + 1) * ports_);
@@ -105,7 +105,7 @@ class Balance {
     return true;
   }
 
-  // By round and port: the cheapest way on to this destination.
+  // Fills `cost_`: by round and port, the price of the cheapest route on to this destination.
   void find_costs(int destination) {
     const int rounds = int(steps_.size());
     std::fill_n(&cost_[rounds * ports_], ports_, HUGE_VAL);
@@ -132,7 +132,7 @@ class Balance {
     return double(task_.delay + task_.overhead) + double(load_[circuit]) * task_.byte_ps();
   }
 
-  // The timing model, roughly: a circuit waits for all that its two ports did in the round before.
+  // Estimates the completion time: a circuit waits for all that its ports did in the round before.
   double longest() {
     std::vector<double> free(ports_), next(ports_);
     for (int round = 0; round < int(steps_.size()); round++, free = next)
@@ -146,7 +146,8 @@ class Balance {
     return *std::max_element(free.begin(), free.end());
   }
 
-  // The same chains, each weighted by the exponential of its length, summed forwards and backwards.
+  // Sets each circuit's price. The chains of `longest` are weighted by the exponential of their
+  // length, and summed in a forward pass and a backward pass.
   void set_prices() {
     const int rounds = int(steps_.size());
     weight_.resize(load_.size());
@@ -195,7 +196,7 @@ class Balance {
   Steps steps_;
   std::vector<Parcel> parcels_;
   double softness_ = 1;
-  std::vector<Bytes> load_;  // by round and transmitter, like the next two
+  std::vector<Bytes> load_;  // by round and port, as are the three below
   std::vector<double> price_, weight_, cost_;
 };
 

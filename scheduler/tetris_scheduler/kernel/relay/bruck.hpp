@@ -1,6 +1,8 @@
-// Bruck's all-to-all. A pair's *offset* is the step from its origin to its destination, written in
-// a mixed radix. Each digit has a stage, with a round for each of its values but 0, in which bytes
-// move by that digit. So a digit of radix r costs r - 1 meetings, and a byte at most one hop.
+// Bruck's all-to-all. A flow's *offset* is the step from its origin to its destination, written in
+// a mixed radix. Each digit has a stage, with one round for each non-zero value of the digit. In
+// that round, the bytes whose digit has that value move by the value times the digit's *weight*. So
+// a digit of radix r costs r - 1 rounds, and each byte at most one hop. A single digit gives a
+// direct plan.
 #pragma once
 
 #include <cmath>
@@ -49,7 +51,7 @@ class Bruck {
     Placer placer(task_);
     Board board(task_);
     Circuits& circuits = has_fixed_paths() ? plan.circuits : placer.circuits;
-    // Like `held`: when the last of those bytes reached the port.
+    // `since` is indexed like `held`, and gives when the last of those bytes reached the port.
     std::vector<Time> since, next_since, arrivals(ports_), ends(ports_);
     placer.arrivals = arrivals.data();
     circuits.reserve(std::accumulate(radices.begin(), radices.end(), 0) * ports_);
@@ -63,7 +65,7 @@ class Bruck {
         const int step = digit * weight;
         round.clear();
         for (int src = 0; src < ports_; src++) {
-          // Digit 0 stays where it is, but for what a port sends to itself.
+          // Bytes whose digit is 0 do not move, except a port's traffic to itself.
           Bytes size = weight == 1 && !digit ? sizes[src] : 0;
           arrivals[src] = 0;
           for (int multiple = digit; digit && multiple < count; multiple += radix) {
@@ -116,7 +118,8 @@ class Bruck {
   }
 
  private:
-  // Timing stops after the work of so many circuits, or at an estimate this far over the first.
+  // `best` stops timing candidates once it has done the work of MOST_WORK circuits, or when an
+  // estimate is over MARGIN times the best estimate.
   static constexpr int64_t MOST_WORK = 1250;
   static constexpr double MARGIN = 1.15;
   static constexpr size_t CANDIDATES = 32;
@@ -126,7 +129,7 @@ class Bruck {
     Radices radices;
   };
 
-  // Rotor's paths serve every XOR step on a Beneš fabric, and move only its outward half.
+  // On a Beneš fabric, rotor's paths serve every XOR step, so nothing needs routing.
   bool has_fixed_paths() const { return !task_.wiring && group_.is_binary(); }
 
   void add_fixed(Board& board, Circuits& round, const std::vector<Time>& arrivals, Circuits& all) {
@@ -144,8 +147,8 @@ class Bruck {
 
   int multiples(int weight) const { return (ports_ + weight - 1) / weight; }
 
-  // What each port holds once the digits below `weight` are done: by the multiple of the weight
-  // that those bytes have still to go, and then by port.
+  // The bytes that each port holds once the digits below `weight` are done. They are indexed by the
+  // offset that is left, as a multiple of `weight`, and then by port.
   const Bytes* held(int weight) {
     std::vector<Bytes>& sizes = held_[weight];
     if (!sizes.empty()) return sizes.data();

@@ -1,4 +1,4 @@
-// The ports that relay, and the steps by which they meet.
+// The ports that relay, and which of them sends to which in a round.
 #pragma once
 
 namespace tetris::relay {

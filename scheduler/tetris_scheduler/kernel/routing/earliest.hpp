@@ -20,7 +20,7 @@ class PathFinder {
  private:
   static constexpr int NONE = -1, DEAD_END = -2;
 
-  // A sink that lies between the two ports. Those after it come before it in `steps_`.
+  // A sink on some path between the two ports. `steps_` runs from the receiver backwards.
   struct Step {
     int sink;
     int next[2];   // by state: a place in `steps_`, or DEAD_END
@@ -47,7 +47,8 @@ class PathFinder {
     return earliest_within_limit(view, start, dst, effort);
   }
 
-  // Waiting opens more ways, so the least loss falls with time. This finds when it is low enough.
+  // The first path within the limit on loss. The least loss only falls with time, as more ways
+  // become ready, so this bisects on the start time.
   Route earliest_within_limit(const View& view, Time from, int dst, Effort& effort) {
     std::vector<Time> times;
     for (const Step& step : steps_)
@@ -81,7 +82,7 @@ class PathFinder {
     return place_[sink] = int(steps_.size()) - 1;
   }
 
-  // The least cost of a whole path, where `cost` puts a way in front of the rest of one.
+  // The least cost of a whole path. `cost(way, rest)` adds a way to the cost of what follows it.
   template <class Cost>
   int64_t cheapest(Cost cost) {
     for (auto step = steps_.begin() + 1; step != steps_.end(); step++) {

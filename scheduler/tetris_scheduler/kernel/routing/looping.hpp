@@ -56,8 +56,9 @@ class BenesRouter {
     return blocked;
   }
 
-  // Adds a bit to every `via`. Two circuits that share an element must take different halves,
-  // which chains them together. A chain can lie two ways, and takes the one that starts sooner.
+  // Chooses a half for each circuit at this depth, which adds a bit to its `via`. Two circuits that
+  // share an element must take different halves, which chains them together. A chain has two
+  // orientations, and takes the one whose circuits start sooner.
   void halve(Circuits& matching, int depth, bool at_random) {
     int count = int(matching.size()), at_entry[MAX_PORTS], at_exit[MAX_PORTS], half[MAX_PORTS];
     auto link = [&](int index, int64_t port) {

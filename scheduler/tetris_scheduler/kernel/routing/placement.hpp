@@ -8,7 +8,7 @@
 
 namespace tetris {
 
-// The circuits from `first` on that share no port and no barrier.
+// The longest run of circuits from `first` on that is a matching, with no barrier inside it.
 inline Circuits matching_from(const Circuits& circuits, size_t first) {
   std::bitset<MAX_PORTS> sending, receiving;
   Circuits matching;
@@ -29,7 +29,7 @@ class Placer {
   const Board& board() const { return board_; }
   Time completion() const { return completion_; }
   Circuits circuits;
-  // By transmitter: when it has the bytes for its next circuit. Null if it always has.
+  // By transmitter: when the bytes for its next circuit arrive. Null if nothing is relayed.
   const Time* arrivals = nullptr;
 
   void barrier() { board_.barrier(completion_), barrier_ = true; }
@@ -49,7 +49,7 @@ class Placer {
     add(circuit);
   }
 
-  // Routes a matching as a whole. Those that the fabric blocks follow, as a matching again.
+  // Routes a matching as a whole. Circuits that the fabric blocks follow as another matching.
   void add_matching(Circuits matching, std::vector<Time> work = {}) {
     while (!matching.empty()) {
       router_.route(matching, work.empty() ? nullptr : work.data());

@@ -1,4 +1,4 @@
-// The one way in to routing, whatever the switch.
+// Routing for any switch. It chooses between the Beneš router and the general one.
 #pragma once
 
 #include <optional>
@@ -19,9 +19,9 @@ class Router {
     return wired_ ? wired_->earliest(view(), src, dst, effort_) : benes_.earliest(src, dst);
   }
 
-  // Sets each circuit's `via` and `start`, so that all can be live at once. One that cannot starts
-  // at NEVER, though it may have a path that the others are using. `work` is as in `Request`, by
-  // circuit; without it, the longest come first.
+  // Sets each circuit's `via` and `start`, so that all can be live at once. A circuit that is
+  // blocked gets a start of NEVER, though it may have a path once the others end. `work` gives each
+  // circuit's `Request::work`. Without it, the longest circuits have priority.
   void route(Circuits& matching, const Time* work = nullptr) {
     if (!wired_) return benes_.route(matching);
     Requests requests;
@@ -38,7 +38,7 @@ class Router {
     return board_.start(c) < NEVER;
   }
 
-  // How often the search for one matching's paths may go back.
+  // How often the search for one matching's paths may backtrack.
   static constexpr int PATIENCE = 32;
 
  private:

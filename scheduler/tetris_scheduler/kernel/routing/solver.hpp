@@ -1,9 +1,10 @@
 // Routing a whole matching through any fabric by search: choose an element's state, work out what
-// that forces, and go back if some circuit is left with no path.
+// that forces, and backtrack if some circuit is left with no path.
 //
-// Each sink keeps the circuits that could still pass it. In a fabric built by Beneš's recursion,
-// what one choice forces is a component of the looping algorithm, and there is no going back. So
-// this is Tetris's Algorithm 3 with no knowledge of the wiring, and it weighs the two states alike.
+// Each sink keeps the set of circuits that could still pass it. In a fabric built by Beneš's
+// recursion, one choice forces exactly one component of the looping algorithm, so the search never
+// backtracks. It is then Tetris's Algorithm 3 without knowledge of the wiring, and it chooses
+// between two states in much the same way.
 #pragma once
 
 #include <tuple>
@@ -23,7 +24,7 @@ class Solver {
         allowed_(wiring_.elements, EITHER), queued_(wiring_.elements),
         progress_(requests.size(), {view.floor, 0}) {}
 
-  // Each element's state; or none, if there is no way or it has gone back `patience` times.
+  // Each element's state, or an empty vector if there is no solution within `patience` backtracks.
   std::vector<uint8_t> solve(int patience) {
     if (!begin()) return {};
     std::vector<Choice> choices;
@@ -52,13 +53,13 @@ class Solver {
     Set possible;
     int certain = NOBODY;
   };
-  // Of one circuit, over the hops that are certain so far.
+  // One circuit's start and flips, counting the hops that are certain so far.
   struct Progress {
     Time start;
     int flips;
   };
 
-  // Old values, to put back.
+  // An undo log.
   template <class T>
   struct Trail {
     std::vector<std::pair<T*, T>> changes;
@@ -119,8 +120,11 @@ class Solver {
     return state || (undo(before), set(element, 0));
   }
 
-  // The latest that an endpoint which has been held up would finish; then all the waiting; then the
-  // elements that move; then how few paths are left.
+  // Ranks a choice of state. The lower score wins, comparing in this order:
+  // - the latest finish of any endpoint that the choice delays
+  // - the sum of all the circuits' starts
+  // - the number of flips
+  // - the number of paths left to the element's circuits, negated so that more is better
   using Score = std::tuple<Time, double, int, double>;
   Score score(const Mark& before, int element, int state) const {
     Time worst = 0;
@@ -139,7 +143,7 @@ class Solver {
     return {worst, waiting, flips, -paths};
   }
 
-  // Carries each circuit's loss through an element, all of whose feeders have their states.
+  // Adds an element's loss to its circuits, and checks the limit. Its feeders must have states.
   bool keeps_to_limit(int element) {
     if (!wiring_.losses) return true;
     const int state = allowed_[element] == only(1);

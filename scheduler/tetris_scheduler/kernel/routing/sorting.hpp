@@ -12,7 +12,7 @@
 
 namespace tetris {
 
-// `states`, which are by element, from a sweep in which idle transmitters send to idle receivers.
+// Each element's state. To complete the permutation, idle transmitters send to idle receivers.
 inline std::vector<uint8_t> sorting_states(const View& view, const Requests& requests) {
   constexpr int UNLIT = -1;
   const Wiring& wiring = view.wiring;
@@ -33,7 +33,7 @@ inline std::vector<uint8_t> sorting_states(const View& view, const Requests& req
     for (int state : {0, 1})
       for (int sink : {upper, upper + 1}) {
         if (bound_for[sink] == UNLIT) continue;
-        // A circuit that is lost already must not decide where the other goes.
+        // Never multiply by 0: a circuit with no path left must not hide the other's choice.
         choices[state] *= 1e-30 + double(wiring.paths(wiring.onward(sink, state), bound_for[sink]));
         if (view.ways[way_from(sink, state)] >= NEVER) choices[state] *= 1e-100;
       }

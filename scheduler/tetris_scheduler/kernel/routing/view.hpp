@@ -10,11 +10,11 @@ struct View {
   const Time* ways;  // when each can carry light; NEVER if it is out of use
   Time floor;        // no circuit starts before this
 
-  // Whether taking a way moves its element. The state that an element is in is free first.
+  // Whether taking a way flips its element, whose present state is the one that is ready first.
   bool flips(Way way) const { return std::min(ways[way], ways[way ^ 1]) >= ways[way ^ 2]; }
 };
 
-// A circuit of a matching, and the work left at its busier end, which holding it up delays.
+// A circuit to route. The more `work` is left at its busier end, the more a late start costs.
 struct Request {
   int src, dst;
   Time work;

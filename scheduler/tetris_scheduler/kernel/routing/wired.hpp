@@ -1,5 +1,11 @@
 // Routing a matching through any fabric, so that as many of its circuits as possible are live at
-// once. That is NP-hard in general, so three methods are tried, and the first to route all wins.
+// once. That is NP-hard in general, so three methods are tried in turn until one routes them all:
+// - earliest.hpp gives each circuit its earliest free path, the most urgent first. In a crosspoint
+//   or PILOSS fabric it prefers paths that turn once, which never block each other.
+// - sorting.hpp sets the elements as a sorting network would, which always works in a planar mesh.
+// - solver.hpp searches, with a limit on backtracking.
+//
+// Circuits that still do not fit, as in an Omega network, are left for a later matching.
 #pragma once
 
 #include <numeric>
@@ -61,7 +67,7 @@ class WiredRouter {
     }
   }
 
-  // The routes that some states of the elements give.
+  // The routes that the requests get with the elements in these states.
   Routes traced(const View& view, const Requests& requests, const std::vector<uint8_t>& states) {
     Routes routes;
     for (const auto& [src, dst, work] : requests) {

@@ -17,7 +17,7 @@ inline bool dispatch(Draft& draft, DispatchStyle style, Effort& effort) {
   struct Flow {
     int src, dst;
     Time work;
-    Time start;  // when last looked at; it can only have become later
+    Time start;  // a lower bound, from when it was last routed
     double luck;
   };
   std::vector<Flow> flows;

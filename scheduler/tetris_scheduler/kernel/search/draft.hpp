@@ -1,4 +1,4 @@
-// A plan in the making: `Builder`, with the demand that is still to be sent.
+// An unfinished plan. It is like `Builder` in Python, but also tracks the demand that is left.
 #pragma once
 
 #include "../timing/board.hpp"
@@ -31,7 +31,8 @@ class Draft {
     return before && task.crossbar ? before->end : board.start(src, dst, via);
   }
 
-  // Sends `size` bytes next. If that only carries on a circuit, it is lengthened instead.
+  // Sends `size` bytes next. If they directly follow a circuit on the same path, that circuit is
+  // lengthened instead.
   void add(int src, int dst, int64_t via, Bytes size) {
     Time begin = start(src, dst, via);
     const Circuit* before = latest(src, dst);

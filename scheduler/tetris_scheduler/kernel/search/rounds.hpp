@@ -1,6 +1,7 @@
-// Finishes a draft in rounds, splitting flows. A round is a matching and a horizon, the time at
-// which its unfinished flows are cut. There is no barrier: each circuit starts as soon as its own
-// path is ready, so one that starts early, or keeps its path, sends more.
+// Finishes a draft in rounds, splitting flows. A round is a matching and a *horizon*, the time at
+// which its unfinished flows are cut. Each round is chosen to do the most work for its time. There
+// is no barrier: each circuit starts as soon as its own path is ready, so one that starts early, or
+// keeps its path, sends more. A *pause* is the cost of a new circuit: a delay and an overhead.
 #pragma once
 
 #include "../routing/router.hpp"
@@ -13,15 +14,15 @@ class Rounds {
  public:
   struct Style {
     bool split = true;    // if not, flows run on past the horizon
-    int durations = 5;    // tried for each round
-    double spread = 1.4;  // between one of them and the next
-    double patience = 1;  // how many rounds of slack quarter a port's weight
+    int durations = 5;    // how many durations to try for each round
+    double spread = 1.4;  // the ratio between successive durations
+    double patience = 1;  // the slack, in rounds, at which a port's weight falls to a quarter
     double finish = 1;    // the worth of finishing a flow, in pauses saved
-    double keep = 0.5;    // the worth of carrying a circuit on, likewise
-    double noise = 0;     // on each pair's gain
+    double keep = 0.5;    // the worth of continuing a circuit, in pauses saved
+    double noise = 0;     // the largest random increase of a pair's gain, as a fraction
   };
 
-  // Switching is never taken to cost less than `least_pause`, lest the rounds become countless.
+  // A pause counts as at least `least_pause`, or a tiny delay would give countless rounds.
   Rounds(Draft& draft, Style style, double least_pause, Effort& effort)
       : draft_(draft), style_(style), effort_(effort), byte_ps_(draft.task.byte_ps()),
         pause_(std::max(least_pause, double(draft.task.delay + draft.task.overhead))),
@@ -45,13 +46,13 @@ class Rounds {
 
  private:
   struct Round {
-    Circuits matching;  // each with all that its pair has left, and the end that would give
+    Circuits matching;  // each circuit has all its flow's remaining bytes, uncut
     double horizon = 0, rate = -1;
   };
 
   double length(int src, int dst) const { return double(draft_.left(src, dst)) * byte_ps_; }
 
-  // Finds the ports that have work left. The less slack one has, the more its work counts.
+  // Weighs each port that has work left: the less slack, the more weight. False if there are none.
   bool weigh() {
     int ports = draft_.ports, flows = 0;
     double total = 0, most = 0;
@@ -106,7 +107,7 @@ class Rounds {
     return matching;
   }
 
-  // Routes a matching, and ends it with the flow that gives the most work for the time.
+  // Routes a matching, and sets its horizon to the circuit's end that gives the most work per time.
   Round appraise(Circuits matching) {
     router_.route(matching);
     Circuit first = matching.front();

@@ -1,5 +1,5 @@
-// The search of `auto`: keep some opening of the best plan so far, or none, and finish it afresh
-// in one of two ways and a random style.
+// The search of `auto`. Each attempt keeps a random opening of the best plan so far, or starts from
+// nothing. It then finishes the plan by dispatch.hpp or by rounds.hpp, with random parameters.
 #pragma once
 
 #include "dispatch.hpp"
@@ -19,8 +19,9 @@ class Search {
       : task_(task), goal_(goal), effort_(goal.steps), best_(std::move(incumbent)) {}
 
   Plan run() && {
-    // One plain plan of each kind comes first; the unsplit one, as it has the fewest circuits.
-    // It looks at every flow for each one that it places: too much on a full, large fabric.
+    // Start with one plan of each kind, with default parameters. Dispatch goes first, as it makes
+    // the fewest circuits. Its cost is quadratic in the flows, so it is skipped if they are too
+    // many.
     int64_t flows = std::count_if(task_.demand, task_.demand + task_.ports * task_.ports,
                                   [](Bytes size) { return size > 0; });
     bool can_dispatch = 3 * flows * flows < goal_.steps;
@@ -47,10 +48,11 @@ class Search {
 
   bool satisfied() const { return best_.completion <= goal_.target; }
 
-  // A few rounds a port at this price add up to less than any useful tolerance.
+  // The least cost of a pause. It is so small that a few for each port stay within any useful
+  // tolerance.
   double least_pause() const { return 1e-4 * double(goal_.target) / double(task_.ports); }
 
-  // This plan is finished whatever it costs, since it alone may be far better than Tetris's.
+  // One plan by rounds, finished even past the budget, since it may be far better than Tetris's.
   void plain_rounds() {
     Rounds::Style style;
     style.split = goal_.split;

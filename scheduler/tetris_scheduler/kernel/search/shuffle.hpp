@@ -1,5 +1,5 @@
-// Improves a plan as a list of matchings, by small changes to it. Where a fabric ties its circuits
-// closely together, any extra matching costs a whole delay, and this never adds one.
+// Improves a plan by reordering its matchings, rerouting them, and moving circuits between them. It
+// never adds a matching: where a fabric couples its circuits closely, that costs a whole delay.
 #pragma once
 
 #include "../routing/placement.hpp"
@@ -67,8 +67,9 @@ class Shuffle {
     one.swap(sorted[0]), other.swap(sorted[1]);
   }
 
-  // Times the matchings, with new paths for up to two. Most changes leave the last circuit's end
-  // alone, so the cost also has the other receivers' ends, which lead the way off such plateaus.
+  // Times the matchings, rerouting those numbered `one` and `other` (-1 for none), and returns the
+  // cost. Most changes leave the completion time alone, so the cost also includes the receivers'
+  // mean end, which gives the search a slope to follow.
   double play(Matchings& rounds, int one, int other) {
     board_ = fresh_;
     Time completion = 0, ends[MAX_PORTS] = {};

@@ -16,8 +16,9 @@ class Admission {
   void admit(const Residual<N>& residual, const FindStarts& find_starts, Cover<N>& cover) {
     std::memcpy(cover.candidates, residual.peers, sizeof cover.candidates);
     count_ = 0;
-    // No path is ready later than one delay after the latest circuit ends. So only an endpoint with
-    // this much work can cost more than the baseline, and on real traffic there are next to none.
+    // No path is ready later than one delay after the latest circuit ends. So a pair can cost more
+    // than the baseline only if one of its ends has more work than `baseline - latest_finish`. Only
+    // those endpoints' paths are queried, and real traffic has very few.
     const Time baseline = residual.baseline();
     for (Side side : {TX, RX})
       for (int port : above<N>(residual.work[side], baseline - residual.latest_finish))
@@ -45,8 +46,8 @@ class Admission {
     }
   }
 
-  // Where the paper bisects, this goes up to the cheapest pair that could relieve the shortage.
-  // No lower threshold can do, and the matching so far stays good.
+  // Where the paper bisects, this raises the threshold to the cheapest pair that could relieve the
+  // cover's shortage. No lower threshold could, and the matching found so far stays valid.
   void raise_threshold(Cover<N>& cover) {
     const auto [side, endpoints, peers] = cover.shortage;
     const int count = count_;

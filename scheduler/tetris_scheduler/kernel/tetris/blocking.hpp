@@ -35,7 +35,7 @@ class Blocking {
 
  private:
   const Problem& problem_;
-  // It stays empty: where every path is ready at once, only the changes of state count.
+  // `residual_` stays empty. Behind a barrier all paths are ready at once, so only flips matter.
   Residual<N> residual_;
   Timeline<N> timeline_;
   Matching<N> matching_;

@@ -10,8 +10,8 @@ class Cover {
  public:
   using Set = PortSet<N>;
 
-  Set candidates[2][N];  // A, by side and port
-  Set required[2];       // C
+  Set candidates[2][N];  // the paper's A, by side and port
+  Set required[2];       // the paper's C: the endpoints that must be covered
   Set unused[2];         // the endpoints of no pair taken so far
 
   // Why `complete` failed: these required endpoints have too few candidates between them, all of
@@ -29,7 +29,7 @@ class Cover {
   // Matches every required endpoint that is unused, if that can be done.
   bool complete() { return complete<TX>() && complete<RX>(); }
 
-  // Takes a pair on trust. The matching is then void until the next reset.
+  // Takes a pair without checking for a cover. The matching is then invalid until `reset`.
   void take_unchecked(int src, int dst) { unused[TX].remove(src), unused[RX].remove(dst); }
 
   // Undoes the taking of a pair, whose ends stay each other's mates until a search moves them.
@@ -38,7 +38,8 @@ class Cover {
     mate_[TX][src] = dst, mate_[RX][dst] = src;
   }
 
-  // Takes a pair, if the other required endpoints can still be covered. They must be now.
+  // Takes a pair, if the other required endpoints can still be covered. The matching must be
+  // complete on entry.
   bool take(int src, int dst) {
     bool src_matched = !single_[TX].has(src), dst_matched = !single_[RX].has(dst);
     single_[RX].add(mate_[TX][src], src_matched);
@@ -111,7 +112,7 @@ class Cover {
   }
 
   Set single_[2];            // unused, and with no mate
-  uint8_t mate_[2][N] = {};  // of the others that are unused
+  uint8_t mate_[2][N] = {};  // valid for unused endpoints that are not single
   uint8_t displacer_[N];     // in a search: who would take this endpoint's mate
 };
 

@@ -5,8 +5,9 @@
 
 namespace tetris::TETRIS_BUILD {
 
-// Works from the middle stage outwards. At each depth, `starts` holds for every position on the
-// far side the earliest way to it across its block, which is through one half or the other.
+// Fills `starts` with the earliest start between `port` and each peer. It works from the middle
+// stage outwards. At each depth, `starts` holds the earliest time to cross the block to each
+// position on the far side, which is the sooner of the times through its two halves.
 template <int N>
 void earliest_starts(const Timeline<N>& timeline, Side side, int port, Time (&starts)[N]) {
   constexpr int MIDDLE = Benes<N>::MIDDLE;

@@ -1,4 +1,5 @@
-// Vectors of times, and the few things done with them. Only this file knows the instruction set.
+// SIMD vectors of times, and the operations on them. A *lane* here is a vector's, not an element's.
+// Only this file depends on the instruction set.
 #pragma once
 
 #include "../builds.hpp"
@@ -54,7 +55,7 @@ inline PortSet<N> above(const Time* row, Time limit) {
   return set;
 }
 
-// Lists are followed by this many bytes that may be read.
+// A list needs this many readable bytes after its end, because `first_in` reads whole vectors.
 constexpr int LIST_SLACK = 64;
 
 // The first port in a list that is also in `set`. There must be one.

@@ -22,7 +22,7 @@ class Picker {
   Picker(const Residual<N>& residual, Cover<N>& cover, Matching<N>& matching)
       : residual_(residual), cover_(cover), matching_(matching) {}
 
-  // Once, since no round changes a length.
+  // Sorts each endpoint's peers by falling length. Call it once: no round changes a length.
   void sort_peers() {
     const auto& length = residual_.length;
     alignas(64) Time lengths[N] = {}, places[N];
@@ -38,7 +38,7 @@ class Picker {
       }
   }
 
-  // Once a round.
+  // Sorts the endpoints by falling work. Call it before each round.
   void sort_endpoints() {
     alignas(64) Time places[2 * N];
     int count = 0;
@@ -162,7 +162,7 @@ class Picker {
   bool check_;
   int endpoints_;
   alignas(64) Time works_[2 * N] = {};
-  Endpoint busiest_first_[2 * N + 1];  // and one to end the last tie
+  Endpoint busiest_first_[2 * N + 1];  // with a sentinel at the end
   uint16_t place_[2][N];               // by side and port: where it is in that order
   uint8_t longest_first_[2 * N * N + LIST_SLACK] = {};
 };

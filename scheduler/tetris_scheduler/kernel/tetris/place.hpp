@@ -8,7 +8,7 @@ namespace tetris::TETRIS_BUILD {
 template <int N>
 class Placement {
  public:
-  // A vector of positions costs about as much as one circuit does on its own.
+  // Whether this beats placing circuits one by one. One vector costs about as much as one circuit.
   static bool pays(int circuits) { return LANES > 1 && circuits * LANES > N; }
 
   Placement() {

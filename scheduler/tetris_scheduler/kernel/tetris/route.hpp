@@ -48,7 +48,7 @@ class Router {
     Time through[2];  // what `start` would become, by the half taken at this depth
     int at[2];        // its position on each side
     int component;    // named by its first circuit
-    int half;         // the one that it takes if that circuit takes the upper
+    int half;         // the half that it takes if that first circuit takes the upper
   };
 
   // Two circuits on one element take opposite halves. A circuit has an element on each side, so a
@@ -92,7 +92,7 @@ class Router {
       for (i = first; step(i, RX, 0) && step(i, TX, 1);) {}
 
     Time gain = worst - worst_swapped;
-    if ((gain | (worst == 0)) == 0) gain = compare_costs(before - left);  // tied, yet not alike
+    if ((gain | (worst == 0)) == 0) gain = compare_costs(before - left);  // the highest costs tie
     swapped_[first] = 2 * gain + (saving > 0) > 0;  // by cost, then by changes of state
   }
 

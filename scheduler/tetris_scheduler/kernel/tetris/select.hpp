@@ -20,8 +20,9 @@ class Selector {
     for (Side side : {TX, RX}) cover_.required[side] = above<N>(residual_.degree[side], degree - 1);
     admission_.admit(residual_, find_starts, cover_);
 
-    // The paper asks of each pair whether a cover is still possible. The answer is seldom no before
-    // the last few. So pick without asking, back up to where it was last yes, and ask from there.
+    // The paper checks, for each pair, that a cover is still possible. That seldom fails before the
+    // last few pairs. So pick without checking, give pairs back until a cover is possible again,
+    // and pick the rest with checks.
     picker_.sort_endpoints();
     matching_.size = 0;
     cover_.reset(residual_.active);

@@ -1,4 +1,5 @@
-// The timing model of model/timeline.py, for any switch, with stuck elements.
+// The timing model of model/timeline.py, for any switch, with stuck elements. `Board` is the
+// kernel's `Timeline`: a table of when each way is ready. It has nothing to do with an FPGA board.
 #pragma once
 
 #include <algorithm>
@@ -12,7 +13,8 @@ constexpr auto REVERSED_BYTES = Benes<512>::REVERSED;
 
 class Board {
  public:
-  // How much of a path to look at. On a Beneš fabric, rotor never changes the inward stages.
+  // How much of a path to look at. OUTWARD is a Beneš fabric's middle stage and those after it.
+  // Rotor never changes the *inward* stages before them, so it can skip those.
   enum Part { WHOLE, OUTWARD };
 
   explicit Board(const Task& task)
@@ -42,7 +44,7 @@ class Board {
   Time ready(int src, int dst, int depth, int block, int half) const {
     return std::max(ready_[entry(src, depth, block, half)], ready_[exit(dst, depth, block, half)]);
   }
-  // The same for the middle element, or for all of a crossbar.
+  // When the middle element is ready for a circuit; on a crossbar, when both its ports are.
   Time ready(int src, int dst, int via) const {
     if (crossbar_) return std::max(ready_[src], ready_[ports_ + dst]);
     return ready_[middle(src, dst, via)];

@@ -60,7 +60,7 @@ class Timeline {
   }
 
  private:
-  // This hop is free again at `end`. The two that need the other state are, one delay later.
+  // This hop is free again at `end`. The two hops that need the other state are free a delay later.
   ALWAYS_INLINE void hold(Side side, int depth, int at, int half, Time end) {
     Stage& stage = stages_[side][depth];
     const int other = at ^ (1 << depth);
