@@ -29,11 +29,11 @@ BUILT_IN = {
     "tetris-blind-routing": ".ablations:with_blind_routing",
     "tetris-no-coverage": ".ablations:without_coverage",
 }
-#: Those that are nothing without relays, so that to name one is to allow them.
+#: Algorithms that always plan with relays, so that choosing one implies `relay=True`.
 RELAYING = {"bruck": ".relays.bruck:plan"}
-#: Those that have no stand-in in Python, for a computer with no compiler.
+#: Algorithms that need the compiled kernel, because they have no Python fallback.
 COMPILED_ONLY = "auto", "bruck"
-#: Those that cannot do without spreading a pair's bytes over several circuits.
+#: Algorithms that must split flows over several circuits, so `split=False` rules them out.
 SPLITTING = "bvn", "solstice", "eclipse"
 
 
@@ -56,7 +56,7 @@ def find(algorithm: str | Scheduler) -> Algorithm:
 
 
 def heeds_objective(algorithm: str | Scheduler) -> bool:
-    """A user's scheduler is told the objective. Of ours, only `auto` has a use for it."""
+    """Whether it can take an objective other than time: `auto` and users' schedulers can."""
     return algorithm == "auto" or not is_ours(algorithm)
 
 

@@ -35,7 +35,7 @@ def _plan(problem: Problem, name: str, **ablation: bool) -> Schedule:
 def add_matchings(
     schedule: Builder, *, barriers: bool = False, blind: bool = False, cover: bool = True
 ) -> Iterator[Residual]:
-    """Fill `schedule`, showing before each matching what is left, so that a caller can give up."""
+    """Fill `schedule`. It yields the demand left before each matching, so a caller can give up."""
     problem = schedule.problem
     residual = Residual(problem)
     empty = Builder(Problem(problem.demand, problem.timing, problem.fabric)).timeline

@@ -59,16 +59,16 @@ def load(
 
 
 def _run_file(path: str) -> dict[str, Any]:
-    """Like a script, it may import its neighbours; but they must not shadow what is installed."""
+    """Run a user's file. It may import files beside it, but those cannot shadow installed ones."""
     if Path(path).is_file() and (folder := str(Path(path).resolve().parent)) not in sys.path:
         sys.path.append(folder)
     return runpy.run_path(path)
 
 
 def plan_with(scheduler: Scheduler, name: str, problem: Problem) -> Schedule:
-    """Run a user's scheduler, and hold its answer to the model and to the demand."""
+    """Run a user's scheduler, and validate its answer against the model and the demand."""
     try:
-        answer = scheduler(replace(problem, demand=problem.demand.copy()))  # it may be used up
+        answer = scheduler(replace(problem, demand=problem.demand.copy()))  # theirs to change
         plan = answer if isinstance(answer, Schedule) else _place(problem, answer)
         if _switch(plan) != _switch(problem) or plan.measured:
             raise InvalidSchedule("its schedule is not a plan for the switch that it was given")

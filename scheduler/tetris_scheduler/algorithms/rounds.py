@@ -1,4 +1,4 @@
-"""Blocking schedules.
+"""Plans for blocking schedulers, which put a barrier before each matching.
 
 BvN can make a quarter of a million circuits of one 64-port matrix, so the kernel routes and times
 all the rounds in one call.

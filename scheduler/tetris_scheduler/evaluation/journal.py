@@ -1,4 +1,4 @@
-"""A sweep's CSV file while it grows: the results are the record from which it resumes."""
+"""A sweep's CSV file while it is being written. A sweep resumes from the rows in it."""
 
 import io
 from collections.abc import Iterable, Iterator
@@ -14,7 +14,7 @@ CURE = "choose another file, or pass --overwrite"
 
 
 class Journal:
-    """The whole rows that a file has, to which more can be added. Opening it changes nothing."""
+    """Reads a file's complete rows, and appends more. Opening it changes nothing."""
 
     def __init__(self, file: BinaryIO, name: str, overwrite: bool) -> None:
         self._file = file

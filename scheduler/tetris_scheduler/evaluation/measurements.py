@@ -117,7 +117,7 @@ def _values(
     parts = [(place, match) for place, cell in cells if (match := _CELL.fullmatch(cell))]
     try:
         mark = decimal_mark(((place, match[1]) for place, match in parts), delimiter)
-    except InputError as error:  # its cure is an option that applies to demands alone
+    except InputError as error:  # drop its advice, which names an option for demands only
         raise InputError(f"{str(error).partition(';')[0]}; write it as 1234.5") from error
     for place, match in parts:
         number = read_number(match[1], mark)

@@ -45,7 +45,7 @@ class Result(NamedTuple):
         return self.over_demand > 1 or self.most_held_bytes > 0
 
 
-#: The price comes last, and only in a table where some plan relays.
+#: The columns for the price of relaying. They come last, and only if some plan relays.
 PRICE = tuple(Result._field_defaults)
 COLUMNS = *Result._fields[: -len(PRICE)], "version"
 HEADER = ",".join(COLUMNS) + "\n"

@@ -71,7 +71,7 @@ def time_ratio(results: Sequence[Result], algorithm: str, reference: str) -> flo
 
 
 def complete(results: Sequence[Result]) -> list[Result]:
-    """Only the matrices that every scheduler has planned, as an interrupted sweep may not have."""
+    """Drop the matrices that some scheduler has not planned, as after an interrupted sweep."""
     count = len({result.algorithm for result in results})
     cases = grouped(results, *SETTING, "matrix").values()
     return [result for case in cases if len(case) == count for result in case]

@@ -19,7 +19,7 @@ _TIMING = "bandwidth", "delay", "overhead"
 
 @dataclass(frozen=True)
 class Trial:
-    """Some schedulers on a run of matrices, with the same keyword arguments of `schedule`."""
+    """A unit of work: some schedulers on consecutive matrices, with the same `schedule` options."""
 
     traffic: str
     demands: Iterable[Demand]
@@ -60,7 +60,7 @@ class Trial:
                 yield result_of(plan, self.traffic, index, planning_s, digest)
 
     def digest(self, demand: Demand) -> str:
-        """Covers all that a result depends on, but for the timing and the algorithm."""
+        """A hash of all that a result depends on, except the timing and the algorithm."""
         others = sorted(item for item in self.options.items() if item[0] not in _TIMING)
         digest = hashlib.blake2b(demand.matrix.tobytes(), digest_size=8)
         digest.update(ascii((self.traffic, demand.label, self.warm_start, others)).encode())
@@ -89,5 +89,5 @@ def check_algorithms(algorithms: Sequence[str | Scheduler]) -> None:
 
 @cache
 def _warm_up(algorithm: str) -> None:
-    """Loading libraries is no part of planning, so have it done before the clock starts."""
+    """Plan a tiny demand first, so that loading libraries does not count as planning time."""
     schedule([[0, 1, 2], [3, 0, 4], [5, 6, 0]], algorithm=algorithm)

@@ -23,13 +23,14 @@ from .trials import Trial
 Runner = Callable[[Iterable[Trial]], Iterator[list[Result]]]
 
 _CONNECT_S = 10
-#: Windows can wait for no more processes, and sees Ctrl-C only between two waits.
+#: Windows can wait on at most 61 processes. It also sees Ctrl-C only between waits, so they are
+#: short.
 _WINDOWS_JOBS, _WAIT_S = 61, 0.2
 
 
 @contextmanager
 def local(jobs: int) -> Iterator[Runner]:
-    has_kernel()  # so that it is built, or said to be missing, here and not by each worker
+    has_kernel()  # build the kernel, or warn that it is missing, once and not in each worker
     if jobs == 1:
         yield partial(map, _run)
         return
@@ -49,7 +50,7 @@ def local(jobs: int) -> Iterator[Runner]:
 
 @contextmanager
 def _interrupts_blocked() -> Iterator[None]:
-    """A worker that starts meanwhile inherits the mask, so Ctrl-C cannot catch it starting up."""
+    """Block SIGINT. A worker started meanwhile inherits that, so Ctrl-C cannot hit its start-up."""
     with ExitStack() as stack:
         if sys.platform != "win32" and hasattr(signal, "pthread_sigmask"):
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
@@ -103,7 +104,7 @@ def _run(trial: Trial) -> list[Result]:
 
 
 def _end_with_parent(lifeline: Any) -> None:
-    """Leave no worker behind, even if the parent is killed outright. Ctrl-C is the parent's."""
+    """Make a worker exit with its parent, even one that is killed. Only the parent takes Ctrl-C."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:

@@ -43,7 +43,7 @@ class Benes(Fabric):
     @classmethod
     @cache
     def of(cls, ports: int) -> Self:
-        """The one that everybody shares, so that it is wired once."""
+        """A cached instance, so that each size is wired only once."""
         return cls(ports)
 
     @property

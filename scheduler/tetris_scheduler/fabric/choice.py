@@ -1,4 +1,4 @@
-"""A fabric as people name one: a family, a file, or the fabric itself."""
+"""Resolving a user's choice of fabric: a family's name, a file, or a `Fabric`."""
 
 import os
 from numbers import Integral
@@ -18,7 +18,7 @@ _NO_OPTIONS = Options()
 
 
 def opened(choice: FabricChoice, options: Options = _NO_OPTIONS) -> str | Fabric:
-    """The fabric in a file. A name stays one, and wins over a file that is called the same."""
+    """Load `choice` if it is a file. A built-in name stays a name, even if such a file exists."""
     return read_choice(choice, options)[0]
 
 

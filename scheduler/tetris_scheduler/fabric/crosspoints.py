@@ -15,7 +15,7 @@ ROW, COLUMN = True, False
 
 
 def detours(fabric: Fabric) -> NDArray[np.bool_] | None:
-    """By element, state and input lane, the ways from a column to a row. None for other fabrics."""
+    """Which ways are detours, by element, state and input lane. None for other kinds of fabric."""
     lines = _Lines(fabric)
     if not all(lines.pass_through(element) for level in fabric.columns for element in level):
         return None
@@ -30,7 +30,8 @@ class _Lines:
         self.detours = np.zeros((fabric.elements, 2, 2), bool)
         self._fabric = fabric
         self._kinds: dict[int | None, bool] = {None: COLUMN}
-        #: For each wire, its line: named by the wire, or the unused input, at which it begins.
+        #: The row or column of each wire, identified by the wire or unused input at which it
+        #: begins.
         self._lines: dict[int | None, int] = {port: port for port in range(fabric.ports)}
         self._met: set[tuple[int, int]] = set()
 
@@ -43,7 +44,7 @@ class _Lines:
         self._sound = all(self._mark(wire, kind) for wire, kind in known if wire is not None)
 
     def pass_through(self, element: int) -> bool:
-        """Carry an element's row and column on to its outputs, if the fabric can be of the kind."""
+        """Extend an element's row and column to its outputs. False if the fabric does not fit."""
         upper, lower = self._fabric.inputs[element]
         if not self._sound or self._kinds[upper] == self._kinds[lower]:
             return False
@@ -53,7 +54,8 @@ class _Lines:
         self._met.add((row, column))
 
         straight, across = (self._fabric.wire(element, lane ^ state) for state in (0, 1))
-        # Round a cylinder the kinds leave a choice. A row that went back would meet a column again.
+        # PILOSS wraps round a cylinder, so either output could be the row. Choose the one on which
+        # the row does not meet the same column twice.
         if across not in self._kinds:
             goes_back = (row, self._column_met_after(across)) in self._met
             self._sound = self._mark(straight if goes_back else across, ROW)
@@ -79,7 +81,7 @@ class _Lines:
         return self._fabric.inputs[element][1 - lane] if element < self._fabric.elements else None
 
     def _mark(self, first: int, first_kind: bool) -> bool:
-        """Give a wire its kind, and so its neighbours theirs. False if that is a contradiction."""
+        """Mark a wire as row or column, with all that follows. False on a contradiction."""
         ports, waiting = self._fabric.ports, [(first, first_kind)]
         for wire, kind in waiting:
             if wire not in self._kinds:

@@ -1,4 +1,4 @@
-"""A fabric's main figures, and giving it losses."""
+"""What `tetris fabric` reports about a fabric, and setting its elements' losses."""
 
 from dataclasses import dataclass
 

@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import InputError
 
 MAX_BYTES = 32 * 2**20
-#: In a YAML file, where an alias counts as all that it stands for.
+#: The most values in a YAML file, with its aliases expanded.
 MAX_VALUES = 2_000_000
 MAX_NESTING = 100
 

@@ -52,7 +52,7 @@ def read_fabric(path: str | os.PathLike[str], options: Options) -> tuple[Fabric,
 
 
 def holds_fabric(head: bytes) -> bool:
-    """Whether a file that starts like this, and is no schedule, means to give a fabric."""
+    """Whether a file that starts with `head`, and is not a schedule, looks like a fabric."""
     return bool(_MARK.search(head.replace(b"\0", b"")))
 
 
@@ -86,6 +86,6 @@ def _read(content: bytes, name: str, suffix: str, options: Options) -> tuple[Fab
 
 
 def _one_line(text: str, most: int) -> str:
-    """Names come from a user's file, and must not be able to steer a terminal."""
+    """Shorten text and drop control characters, so that a user's file cannot steer the terminal."""
     text = text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
     return "".join(c if c.isprintable() else "?" for c in text)

@@ -9,7 +9,7 @@ from ..errors import InputError
 from .wiring import Fabric
 
 MICRO = 10**6
-#: The loss of a way that does not exist. A few of them can still be added up.
+#: Stands for infinite loss, where there is no path. A few can be added without overflow.
 DARK = 2**60
 
 Losses = NDArray[np.int64]
@@ -20,20 +20,20 @@ def micro(loss_db: float) -> int:
 
 
 def element_losses(fabric: Fabric) -> Losses:
-    """By element and state."""
+    """The loss of each element (row) in each state (column)."""
     if fabric.losses_db is None:
         raise InputError(f'{fabric.name} has no losses: its file needs a "loss_db"')
     return np.array(np.rint(np.multiply(fabric.losses_db, MICRO)), np.int64)
 
 
 def path_losses(fabric: Fabric, table: NDArray[np.void]) -> Losses:
-    """For each row of a schedule's table."""
+    """The loss of each circuit in a schedule's table."""
     hops = fabric.paths(table)
     each = element_losses(fabric)[hops.element, hops.state]
     return np.bincount(hops.circuit, each, len(table)).astype(np.int64)
 
 
 def least_losses(fabric: Fabric, stuck: Mapping[int, int] | None = None) -> Losses:
-    """From each transmitter (row) to each receiver (column), by its best path; or else `DARK`."""
+    """The least loss from each transmitter (row) to each receiver (column); `DARK` with no path."""
     losses = np.where(fabric.shut(stuck or {}), DARK, element_losses(fabric))
     return fabric.cheapest(losses.repeat(2), np.add, DARK)

@@ -1,8 +1,8 @@
 """Recognising a Beneš fabric, however its ports, lanes and elements are numbered.
 
-An element is known by its stage, and by the transmitters, middle elements and receivers that it is
-joined to. So once those three have their standard numbers, every element has. The result is then
-checked wire by wire.
+An element is identified by the transmitters, middle elements and receivers that it is connected to.
+So giving those their standard numbers gives every element its own. The result is then checked wire
+by wire.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,14 +19,14 @@ Numbers = NDArray[np.int64]
 
 
 class Relabelling(NamedTuple):
-    """What a chip calls each part of the standard Beneš fabric. All are by standard number."""
+    """The chip's number for each part of the standard Beneš fabric, indexed by standard number."""
 
     transmitters: Numbers
     receivers: Numbers
     elements: Numbers
     #: 1 for an element whose bar is the standard one's cross.
     twists: Numbers
-    #: By transmitter and `via`.
+    #: The chip's `via`, by standard transmitter and standard `via`.
     vias: Numbers
 
 
@@ -71,7 +71,7 @@ def _is_in_stages(chip: Fabric) -> bool:
 
 
 def _leaves(root: int, branches: Callable[[int], list[int]], height: int, sort: bool) -> list[int]:
-    """Those of a binary tree. Sorting the branches keeps a numbering that is standard already."""
+    """The leaves of a binary tree. With `sort`, a numbering that is already standard is kept."""
     if not height:
         return [root]
     halves = [_leaves(branch, branches, height - 1, sort) for branch in branches(root)]
@@ -81,7 +81,7 @@ def _leaves(root: int, branches: Callable[[int], list[int]], height: int, sort: 
 def _marks(
     fabric: Fabric, transmitters: Sequence[int], middles: Sequence[int], receivers: Sequence[int]
 ) -> list[tuple[int, int]]:
-    """For each element, a bit for each of those that lie before it, and likewise after it."""
+    """For each element, bit masks of the given ports and middle elements before it and after it."""
     ports, count = fabric.ports, fabric.elements
     before, after = [0] * (count + ports), [0] * (count + ports)
     for number, (src, dst) in enumerate(zip(transmitters, receivers, strict=True)):

@@ -37,7 +37,7 @@ def to_dict(fabric: Fabric) -> dict[str, Any]:
 
 
 def from_dict(record: object, default_name: str = "fabric") -> Fabric:
-    """The inverse of `to_dict`, trusting none of it. Keys that it does not know are ignored."""
+    """The inverse of `to_dict`. It checks every value, and ignores keys that it does not know."""
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise InputError(f'not a fabric: it lacks "format": "{FORMAT}"')
     version, ports, elements, outputs = map(record.get, ("version", "ports", "elements", "outputs"))

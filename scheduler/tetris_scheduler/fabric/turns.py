@@ -1,4 +1,4 @@
-"""Rounds in which every port of a fabric meets every other."""
+"""Rotor's rounds, or *turns*, which between them connect every port to every other."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -11,10 +11,10 @@ from .wiring import Fabric
 
 @lru_cache(maxsize=8)
 def turns(fabric: Fabric) -> NDArray[np.int64]:
-    """The round of each transmitter (row) and receiver. Each round is a permutation.
+    """The round of each transmitter (row) and receiver (column). Each round is a permutation.
 
-    In round i, port u meets u XOR i, or u + i where the ports are not a power of two. A banyan
-    blocks most permutations, so its rounds come from its own stages.
+    In round i, port u sends to u XOR i, or to u + i where the ports are not a power of two. A
+    banyan network, such as Omega, blocks most permutations, so it uses `turns_by_stage`.
     """
     src, dst = np.indices((fabric.ports, fabric.ports))
     if 1 << fabric.depth == fabric.ports and (fabric.path_counts == 1).all():
@@ -26,10 +26,10 @@ def turns(fabric: Fabric) -> NDArray[np.int64]:
 def turns_by_stage(
     fabric: Fabric, receivers: Sequence[int], vias: NDArray[np.int64]
 ) -> NDArray[np.int64]:
-    """Each bit of the round flips one whole stage, of a banyan or of a Beneš fabric's outward half.
+    """Rounds in which each bit of the round's number flips one whole stage.
 
-    Each transmitter keeps to its one of `vias`. Round 0 joins it to its one of `receivers`, if the
-    fabric can.
+    This suits a banyan network, or the receivers' half of a Beneš fabric. Transmitter p always
+    takes the path `vias[p]`. Round 0 joins it to `receivers[p]`, if the fabric can.
     """
     src, dst = np.indices((fabric.ports, fabric.ports)).reshape(2, -1)
     table = np.zeros(len(src), [(name, np.int64) for name in ("src", "dst", "via")])

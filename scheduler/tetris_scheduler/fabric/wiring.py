@@ -1,9 +1,11 @@
 """`Fabric`: any network of 2×2 elements in which light only goes forwards.
 
-A *wire* carries light from a transmitter or an element's output. Transmitter p drives wire p, and
-lane i of element e drives wire `ports + 2e + i`. A wire ends at a *sink*: 2e + i for input lane i
-of element e. Receiver p counts as lane 0 of element `elements + p`, and a wire that leads nowhere
-as lane 0 of one element more.
+Wires, sinks and ways are numbered as follows, here and in the kernel:
+- A *wire* carries light from a transmitter or an element's output. Transmitter p drives wire p, and
+  lane i of element e drives wire `ports + 2e + i`.
+- A *sink* is where a wire ends. Input lane i of element e is sink `2e + i`. Receiver p counts as
+  lane 0 of element `elements + p`. Wires that lead nowhere end at element `elements + ports`.
+- A *way* is one of the four ways through an element: `4e + 2 * state + input lane`.
 """
 
 import hashlib
@@ -45,7 +47,7 @@ class Hop(NamedTuple):
 
     @property
     def way(self) -> int:
-        """Its number among the four ways through each element: by element, state and input lane."""
+        """The number of this way through the element, as the module's docstring defines it."""
         element, lane_in, lane_out = self
         return 4 * element + 2 * (lane_in ^ lane_out) + lane_in
 
@@ -262,7 +264,7 @@ class Fabric:
         return np.less(self.cheapest(self.shut(stuck or {}).repeat(2), np.maximum, never=1), 1)
 
     def shut(self, stuck: Mapping[int, int]) -> NDArray[np.bool_]:
-        """By element and state, whether the element is stuck in some other."""
+        """By element and state, whether the element is stuck and so cannot take that state."""
         shut = np.zeros((self.elements, 2), bool)
         shut[list(stuck)] = np.reshape(list(stuck.values()), (-1, 1)) != [0, 1]
         return shut
@@ -276,11 +278,11 @@ class Fabric:
         return hash(self.digest)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The fields, without all that has been worked out from them."""
+        """The fields alone, without the cached properties."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __repr__(self) -> str:
-        """Only equal fabrics print alike, so this can stand for one in a digest."""
+        """This includes a hash of the content, because a sweep's digest relies on it."""
         content = hashlib.sha256(repr(self.__getstate__()).encode()).hexdigest()
         return f"<fabric {self.name}: {self.ports} ports, {self.elements} elements, {content:.16}>"
 
@@ -295,7 +297,7 @@ class Fabric:
         return f"input {lane} of {self.names[element]}"
 
     def _loop(self, unknown: list[int]) -> str:
-        """Going backwards among the elements with no level must come round to one of them again."""
+        """Name the elements of a loop, found by walking backwards among those that got no level."""
         element = next(element for element, count in enumerate(unknown) if count)
         walked: dict[int, int] = {}
         while element not in walked:

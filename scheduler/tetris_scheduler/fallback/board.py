@@ -8,7 +8,7 @@ from ..model.timeline import NEVER_PS, FabricTimeline, Timeline, empty_timeline
 
 
 def board(of: Problem | Schedule, stuck: Mapping[int, int]) -> Timeline:
-    """An empty timeline, in which a way that a stuck element shuts is never ready."""
+    """An empty timeline, in which a stuck element is never ready in a state that it cannot take."""
     timeline = empty_timeline(of.fabric, of.ports, of.timing.delay_ps, of.initial)
     if stuck and isinstance(timeline, FabricTimeline):
         for way in timeline.fabric.shut(stuck).repeat(2).nonzero()[0].tolist():

@@ -20,7 +20,7 @@ def earliest(view: View, src: int, dst: int, taken: Collection[int] = ()) -> Rou
 
 
 class _Paths:
-    """All that lies between two ports."""
+    """The graph of all usable paths between two ports."""
 
     def __init__(
         self, view: View, src: int, dst: int, taken: Collection[int], shunned: Collection[int]
@@ -67,14 +67,14 @@ class _Paths:
         return Route(self._cheapest_by(times_ps[first], view.wiring.loss)[1], times_ps[first])
 
     def _cheapest_by(self, time_ps: int, cost: Callable[[int], int]) -> tuple[int, int]:
-        """Among the ways that are ready by then."""
+        """As `_cheapest`, using only the ways that are ready by `time_ps`."""
         ways_ps = self._view.ways_ps
         return self._cheapest(
             lambda way, rest: NEVER_PS if ways_ps[way] > time_ps else rest + cost(way)
         )
 
     def _cheapest(self, join: Callable[[int, int], int]) -> tuple[int, int]:
-        """The least cost of a path, and its `via`. `join` puts a way in front of the rest."""
+        """The least cost of a path, and its `via`. `join` adds a way to the cost after it."""
         wiring = self._view.wiring
         best = {wiring.receiver(self._dst): (0, 0)}
         for sink, steps in self._steps.items():

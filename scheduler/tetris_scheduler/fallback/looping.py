@@ -10,7 +10,7 @@ RETRIES = 16
 
 
 def _coin() -> Iterator[int]:
-    """The top bits of SplitMix64, as `Effort` in task.hpp tosses them."""
+    """Random bits from SplitMix64, the same that `Effort.below(2)` gives in task.hpp."""
     for step in count(1):
         mixed = step * 0x9E3779B97F4A7C15 % 2**64
         mixed = (mixed ^ mixed >> 30) * 0xBF58476D1CE4E5B9 % 2**64
@@ -58,7 +58,7 @@ class BenesRouter:
         return self._timeline.ready_ps(hops)
 
     def _better_way(self, options_ps: list[list[int]], at_random: bool) -> int:
-        """A chain can lie two ways, and takes the one that starts sooner."""
+        """Which of a chain's two orientations to take: the one whose circuits start sooner."""
         totals = [0.0, 0.0]
         for way, starts_ps in enumerate(options_ps):
             for start_ps in starts_ps:

@@ -22,7 +22,7 @@ from .view import Request, View, wiring
 
 
 def tetris(problem: Problem) -> Schedule:
-    """On another wiring, this differs from the definition only in heeding a limit on loss."""
+    """Tetris on any fabric. Unlike `algorithms.tetris`, it heeds a limit on loss."""
     if not isinstance(problem.fabric, Fabric):
         return definition.plan(problem)
     residual, placer = Residual(problem), _Placer(problem, stuck={})
@@ -44,7 +44,7 @@ def in_order(problem: Problem, table: Table) -> Table:
 
 
 def in_matchings(problem: Problem, table: Table) -> Table:
-    """The circuits of one matching come with the same number in `via`."""
+    """Route each matching as a whole. On entry, `via` holds the number of a circuit's matching."""
     placer = _Placer(problem, problem.stuck)
     for matching in _matchings(table, placer, numbered=True):
         placer.add_matching(matching, {c[:2]: problem.timing.send_ps(c.bytes) for c in matching})
@@ -69,7 +69,7 @@ def blocking(problem: Problem, table: Table) -> Table:
 
 
 def retime(problem: Problem, table: Table) -> Table:
-    """As `Draft` in search/draft.hpp: a piece that only carries on a circuit lengthens it."""
+    """Time the circuits again, joining back-to-back pieces of a flow, as search/draft.hpp does."""
     timeline, circuits = board(problem, problem.stuck), list[Circuit]()
     last_sent: dict[int, int] = {}
     last_received: dict[int, int] = {}
@@ -115,7 +115,7 @@ class _Placer(Builder):
             self.add(src, dst, route_one(src, dst, self.timeline), size)
 
     def add_matching(self, matching: list[Circuit], work_ps: Mapping[Pair, int]) -> list[Circuit]:
-        """Route a matching as a whole. Those that the fabric blocks follow, as a matching again."""
+        """Route a matching as a whole. Blocked circuits follow as another matching."""
         first = len(self._circuits)
         while matching:
             requests = [Request(c.src, c.dst, work_ps[c[:2]]) for c in matching]
@@ -161,7 +161,7 @@ def _circuits(table: Table) -> Sequence[Circuit]:
 
 
 def _matchings(table: Table, placer: _Placer, numbered: bool = False) -> Iterator[list[Circuit]]:
-    """Runs of circuits that share no port and no barrier. It gives `placer` each barrier."""
+    """Split the table into matchings with no barrier inside, and pass each barrier to `placer`."""
     circuits, first = _circuits(table), 0
     while first < len(circuits):
         sending, receiving, last = {circuits[first].src}, {circuits[first].dst}, first + 1

@@ -13,12 +13,12 @@ from ..model.timeline import NEVER_PS
 from ..model.timing import MAX_PS, Matrix
 from .board import board
 
-#: Its place in `Schedule.carries`, its origin, its destination and its bytes.
+#: A block's index in `Schedule.carries`, its origin, its destination and its bytes.
 Block = tuple[int, int, int, int]
 
 
 class _Found(Exception):
-    """A fault, the index of its circuit, and what the model has in its place."""
+    """Carries a `Fault`, the index of its circuit, and the value that the model expected."""
 
 
 def replay(schedule: Schedule, mode: Mode) -> Replay:
@@ -106,7 +106,7 @@ def _time(
             raise _Found(Fault.RANGE, index, 0)
         schedule.table["start_ps"][index], schedule.table["end_ps"][index] = start_ps, end_ps
         return end_ps
-    # A run's grant may come before its bytes. The endpoint then waits with it.
+    # In a run, a grant may rise before the bytes to forward arrive. The endpoint then waits.
     planned = mode == Mode.PLANNED
     for fault, is_there, value in (
         (Fault.EARLY, start_ps < ready_ps, ready_ps),
@@ -129,7 +129,7 @@ class _Ledger:
         self._held: dict[tuple[int, int, int], deque[list[int]]] = defaultdict(deque)
 
     def take(self, index: int, port: int, block: Block) -> int:
-        """When the last of the block had arrived at this port."""
+        """Take a block from a port, and return when its last byte arrived there."""
         (place, origin, destination, needed), arrived_ps = block, 0
         if port == origin:
             taken = min(needed, self._own[origin][destination])

@@ -1,4 +1,4 @@
-"""Routing a whole matching by search: choose a state, work out what that forces, and go back."""
+"""Routing a whole matching by search: choose a state, work out what it forces, and backtrack."""
 
 from collections.abc import Sequence
 
@@ -18,15 +18,16 @@ class Solver:
         self._possible, self._certain = [0] * count, [NOBODY] * count
         self._feeder, self._lost = [NOBODY] * count, [0] * count
         self._allowed = [EITHER] * view.wiring.elements
-        # By circuit, over the hops that are certain so far.
+        # Each circuit's start and flips, counting the hops that are certain so far.
         self._start_ps, self._flips = [view.floor_ps] * len(requests), [0] * len(requests)
-        #: Old values, to put back: each with its list and its place there.
+        #: The undo log. Each entry is a list, an index into it, and the old value.
         self._trail: list[tuple[list[int], int, int]] = []
-        #: States that are still to be tried: a place in the order, the state, and the trail's end.
+        #: Where to backtrack to: an index into the order, the untried state, and the undo log's
+        #: length.
         self._choices: list[tuple[int, int, int]] = []
 
     def solve(self, patience: int) -> list[int] | None:
-        """Each element's state; or None, if there is no way or it has gone back too often."""
+        """Each element's state, or None if there is no solution within `patience` backtracks."""
         if not self._begin():
             return None
         order, index = self._wiring.order, 0
@@ -79,7 +80,7 @@ class Solver:
         return self._set(element, 0)
 
     def _score(self, mark: int, element: int, state: int) -> tuple[int, float, int, float]:
-        """The latest finish of an endpoint that is held up, all the waiting, flips, and choice."""
+        """Rank a state, lowest first, as `Score` in routing/solver.hpp explains."""
         worst_ps, waiting, paths = 0, 0.0, 1.0
         for values, circuit, _ in self._trail[mark:]:
             if values is self._start_ps:
@@ -93,7 +94,7 @@ class Solver:
         return worst_ps, waiting, sum(self._flips), -paths
 
     def _keeps_to_limit(self, element: int) -> bool:
-        """Carry each circuit's loss through an element, all of whose feeders have their states."""
+        """Add an element's loss to its circuits, and check the limit. Its feeders must be set."""
         wiring, state = self._wiring, int(self._allowed[element] == 1 << 1)
         for sink in (2 * element, 2 * element + 1) if wiring.has_limit else ():
             lost = self._lost[sink] + wiring.loss(way_from(sink, state))

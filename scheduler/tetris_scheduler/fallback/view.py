@@ -15,7 +15,7 @@ BOTH = 0, 1
 class Request(NamedTuple):
     src: int
     dst: int
-    #: What is left to do at its busier end, which holding this circuit up delays.
+    #: The work left at its busier end. The more there is, the more a late start costs.
     work_ps: int
 
 
@@ -85,7 +85,7 @@ class View(NamedTuple):
     floor_ps: int
 
     def flips(self, way: int) -> bool:
-        """Whether taking a way moves its element. The state that an element is in is free first."""
+        """Whether taking a way flips its element, whose present state is the one ready first."""
         ways_ps = self.ways_ps
         return min(ways_ps[way], ways_ps[way ^ 1]) >= ways_ps[way ^ 2]
 

@@ -8,7 +8,7 @@ from .earliest import earliest
 from .solver import Solver
 from .view import BOTH, Request, Route, View, way_from, wiring
 
-#: How often the search for one matching's paths may go back, as in routing/router.hpp.
+#: How often the search for one matching's paths may backtrack, as in routing/router.hpp.
 PATIENCE = 32
 
 
@@ -23,7 +23,7 @@ def vias(
 
 
 def route(view: View, requests: Sequence[Request], patience: int = PATIENCE) -> list[Route]:
-    """A route for each request. Those that cannot be live beside the others do not exist."""
+    """A route for each request. `exists` is false for those that the others block."""
     greedy = _filled(view, requests, [Route()] * len(requests))
     if not _blocked(greedy):
         return greedy
@@ -54,7 +54,7 @@ def _filled(view: View, requests: Sequence[Request], routes: list[Route]) -> lis
 
 
 def _traced(view: View, requests: Sequence[Request], states: list[int]) -> list[Route]:
-    """The routes that some states of the elements give."""
+    """The routes that the requests get with the elements in these states."""
     fabric, routes = view.wiring.fabric, []
     for src, dst, _ in requests:
         end, via = fabric.trace(src, states) or (None, 0)
@@ -81,7 +81,8 @@ def _sorting_states(view: View, requests: Sequence[Request]) -> list[int]:
         for state in BOTH:
             for sink in sinks:
                 if (dst := bound_for[sink]) is not None:
-                    # A circuit that is lost already must not decide where the other goes.
+                    # Never multiply by 0: a circuit with no path left must not hide the other's
+                    # choice.
                     choices[state] *= 1e-30 + wiring.paths(wiring.onward(sink, state), dst)
                     choices[state] *= 1 if view.usable(sink, state) else 1e-100
         bar, cross = choices

@@ -1,4 +1,4 @@
-"""Tetris, compiled. It returns the circuits of `algorithms.tetris`, under the same outline."""
+"""Tetris, compiled. It gives the same circuits as `algorithms.tetris`, and has the same outline."""
 
 from functools import cache, partial
 

@@ -22,7 +22,8 @@ FLAGS = [
     "-fno-tree-slp-vectorize",  # left on, it packs pairs of times into vectors, at a loss
 ]
 
-#: By the library's suffix. Python looks for a DLL's own DLLs only beside it, so it must need none.
+#: Flags by the library's suffix. A DLL is linked statically, because Python would not find its
+#: dependencies on PATH.
 SYSTEM_FLAGS = {".so": ["-fPIC", "-fvisibility=hidden"], ".dll": ["-static"]}
 
 _COMPILERS = "g++", "c++", "clang++"
@@ -35,7 +36,7 @@ class BuildError(Exception):
 
 
 class CannotBuild(BuildError):
-    """There is no compiler to try, or nowhere to put the library. Python then does its work."""
+    """There is no compiler, or nowhere to put the library. Planning then falls back to Python."""
 
 
 def sources(folder: Path = FOLDER) -> list[Path]:
@@ -79,7 +80,7 @@ def build(library: Path, cache: Path, folder: Path = FOLDER) -> None:
 
 
 def compiler() -> list[str]:
-    """The command in CXX, or else the first of the usual ones that answers."""
+    """The compiler's command: the one in CXX, or else the first of the usual ones that runs."""
     chosen = _words("CXX")
     for command in [chosen] if chosen else [[name] for name in _COMPILERS]:
         if _answers(command):

@@ -1,4 +1,4 @@
-"""What every call into the kernel shares. problem.hpp and fabric/wiring.hpp are the other side."""
+"""Packing arguments for the kernel, to match the structs in problem.hpp and fabric/wiring.hpp."""
 
 import ctypes
 import struct
@@ -69,7 +69,7 @@ def settings(switch: Switch, ports: int, timing: Timing, rows: int) -> bytes:
 
 
 def stuck_states(stuck: Mapping[int, int], fabric: Fabric) -> bytes:
-    """As in task.hpp."""
+    """`Task.stuck` of task.hpp: each element's stuck state, x for neither, or - if it works."""
     states = bytearray(b"-" * fabric.elements)
     for element, state in stuck.items():
         states[element] = b"01x"[state]

@@ -40,7 +40,7 @@ def why_missing() -> str | None:
 
 @cache
 def has_kernel() -> bool:
-    """If not, the caller must use `fallback`. This says so, once."""
+    """Whether the kernel is available. If not, this warns once, and callers must use `fallback`."""
     if (reason := why_missing()) is None:
         return True
     from multiprocessing import parent_process

@@ -43,7 +43,7 @@ def bruck(problem: Problem, radices: Sequence[int] = ()) -> tuple[Schedule, list
 def balanced(
     problem: Problem, steps: list[int], parcels: NDArray[np.void], budget: int
 ) -> list[int]:
-    """Better steps for the rounds. It sets the `rounds` of `parcels`, which go by destination."""
+    """Improve the rounds' steps, and set each parcel's `rounds`. Sort `parcels` by destination."""
     found = np.zeros(MOST_ROUNDS, np.int64)
     found[: len(steps)] = steps
     count = function("tetris_balance")(

@@ -16,10 +16,10 @@ from .library import has_kernel
 _VERDICT = struct.Struct("4q")
 
 
-class Mode(IntEnum):  # as in replay.cpp, like the faults
+class Mode(IntEnum):  # this and `Fault` must match replay.cpp
     PLANNED = 0
     MEASURED = 1
-    RETIME = 2  # write the times into the table, with no start earlier than it was
+    RETIME = 2  # compute the times, moving no start earlier
 
 
 class Fault(IntEnum):
@@ -37,7 +37,7 @@ class Fault(IntEnum):
 
 
 class Replay(NamedTuple):
-    """The first fault, with its circuit and the model's own value. The rest holds only without."""
+    """The first fault, its circuit and the value expected. The rest is valid only with no fault."""
 
     fault: int
     circuit: int
@@ -50,7 +50,7 @@ class Replay(NamedTuple):
 
 
 def replay(schedule: Schedule, mode: Mode) -> Replay:
-    """Its switch, its initial state and its stuck elements must be sound; nothing else need be."""
+    """Check or retime a schedule, whose fabric, `initial` and `stuck` must already be valid."""
     if not has_kernel():
         from ..fallback import replay as in_python
 

@@ -45,7 +45,7 @@ def rotor(problem: Problem) -> Schedule:
 
 
 def played(problem: Problem, rounds: Sequence[Table]) -> Table:
-    """Some of rotor's rounds in this order: on its own paths, or on another wiring routed anew."""
+    """Time rotor's rounds in this order. On a wiring other than Beneš, they are routed again."""
     table = np.concatenate(rounds, dtype=ROW)
     if not isinstance(problem.fabric, Fabric):
         return _rework(problem, table, _Job.DETOUR)

@@ -1,8 +1,8 @@
-"""One time zero for a run, its plan and its bound: the batch's trigger.
+"""Comparing a run with its plan and bound, all timed from the batch's trigger.
 
 A plan's clock starts when its first elements begin to move. A controller moves them as soon as it
-has their commands, so at the trigger they may have settled, wholly or in part. To set a plan beside
-a run, it is timed again with that head start.
+has their commands, so at the trigger they may have settled, wholly or in part. To compare a plan
+with a run, it is timed again with that head start.
 """
 
 from dataclasses import replace
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .schedule import Schedule
 from .validate import timed
 
-#: A first grant within this many cycles of the trigger found its path settled.
+#: If a grant rises within this many cycles of the trigger, its path counts as already settled.
 PROMPT_CYCLES = 16
 
 
@@ -58,7 +58,7 @@ def with_head_start(plan: Schedule) -> Schedule:
 
 
 def dark_ps(run: Schedule) -> int:
-    """For how long in a run no circuit was lit, and none was within one delay of its grant."""
+    """How long a run had no circuit live, and none within one delay of its grant."""
     table = run.table[np.argsort(run.table["start_ps"])]
     lit_until_ps = np.append(0, np.maximum.accumulate(table["end_ps"]))[:-1]
     return int((table["start_ps"] - run.timing.delay_ps - lit_until_ps).clip(min=0).sum())

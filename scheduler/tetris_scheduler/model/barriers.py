@@ -1,4 +1,4 @@
-"""Keeping a relayed plan's order safe where no endpoint waits for the bytes that it forwards."""
+"""Adding barriers to a plan that relays, for endpoints that cannot wait for bytes to arrive."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from .validate import timed
 
 
 def with_barriers(plan: Schedule) -> Schedule:
-    """The plan with a barrier between each circuit and those that bring it bytes, as few as do."""
+    """The plan with the fewest barriers that separate each circuit from those that supply it."""
     if not plan.relays:
         return plan
     table, last_barrier = plan.table.copy(), 0
@@ -21,7 +21,7 @@ def with_barriers(plan: Schedule) -> Schedule:
 
 
 def _last_suppliers(plan: Schedule) -> NDArray[np.int64]:
-    """For each circuit, the last before it to bring its source a pair that it carries; or -1."""
+    """For each circuit, the last earlier one that brings a flow that it forwards, or -1."""
     blocks, count = plan.blocks, len(plan.table)
     circuit = blocks["circuit"].astype(np.int64)
     pair = blocks["origin"].astype(np.int64) * plan.ports + blocks["destination"]

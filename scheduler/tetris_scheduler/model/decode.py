@@ -1,4 +1,4 @@
-"""From the JSON object of a schedule file back to a `Schedule`, trusting none of it."""
+"""From the JSON object of a schedule file back to a `Schedule`, checking every value."""
 
 import json
 from dataclasses import MISSING, fields
@@ -102,10 +102,10 @@ def _carries(circuits: list[dict[str, Any]], ports: int) -> Table | None:
 def _switch(record: dict[str, Any], version: int) -> Switch:
     if version > 1 and isinstance(record.get("fabric"), dict):
         return _fabric(json.dumps(record["fabric"]))
-    return cast(Switch, _field(record, "fabric", str))  # `check_ranges` has the last word
+    return cast(Switch, _field(record, "fabric", str))  # `check_ranges` checks the name
 
 
-@lru_cache(maxsize=1)  # the schedules in a file mostly share one, whose paths take time to count
+@lru_cache(maxsize=1)  # a file's schedules mostly share a fabric, and it is slow to load
 def _fabric(text: str) -> Fabric:
     try:
         return fabric_record.from_dict(json.loads(text))

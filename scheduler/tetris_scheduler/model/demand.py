@@ -1,4 +1,4 @@
-"""From whatever a caller holds to a demand that an algorithm can trust."""
+"""Checking a caller's demand, and converting it to a square matrix of whole bytes."""
 
 from typing import TypeGuard
 
@@ -30,7 +30,7 @@ def padded(matrix: Matrix, ports: int) -> Matrix:
 
 
 def _needs_no_change(demand: object) -> TypeGuard[Matrix]:
-    """The usual case, told quickly: at 8 ports, converting would take longer than planning."""
+    """A fast check for the usual case: at 8 ports, converting would take longer than planning."""
     return (
         type(demand) is np.ndarray
         and demand.dtype is _INT64

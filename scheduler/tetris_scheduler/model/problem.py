@@ -36,9 +36,10 @@ class Problem:
     relay: bool = False
     #: How many ports the demand had before it was padded, if it was.
     endpoints: int | None = None
-    #: What `auto` makes least of.
+    #: What `auto` minimises.
     objective: Objective = "time"
-    #: Each transmitter's own port's receiver, if renumbering has moved them off the diagonal.
+    #: For each transmitter, the receiver of the same physical port. It is set only when a chip is
+    #: renumbered as the standard Beneš fabric, and that moves local traffic off the diagonal.
     own_receivers: tuple[int, ...] | None = None
 
     @property
@@ -47,12 +48,12 @@ class Problem:
 
     @property
     def wiring(self) -> Fabric:
-        """The fabric itself, whichever way it is given. A crossbar has none."""
+        """The `Fabric` object, even if `fabric` is a name. A crossbar raises `InputError`."""
         return wiring_of(self.fabric, self.ports)
 
     @property
     def relay_ports(self) -> int:
-        """The ports below this can forward. Those that padding added may have nothing on them."""
+        """How many ports can forward. Those that padding added may have no endpoint."""
         return max(2, self.endpoints or self.ports)
 
     @property
@@ -61,7 +62,7 @@ class Problem:
         return bool(self.stuck) or self.max_loss_db is not None
 
     def tolerated_ps(self, time_ps: int) -> int:
-        """The latest that is within the tolerance of this time."""
+        """`time_ps` plus the tolerance."""
         return time_ps + int(min(time_ps * self.tolerance, MAX_PS))
 
     @property

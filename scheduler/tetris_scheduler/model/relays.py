@@ -31,7 +31,7 @@ class Step(NamedTuple):
 
 
 def programs(table: Rows, blocks: Rows, demand: Matrix) -> list[list[Step]]:
-    """A port forwards each pair's bytes oldest first, which decides the offsets."""
+    """Each port's steps. A port forwards each flow's bytes oldest first, which sets the offsets."""
     held: defaultdict[tuple[int, int, int], deque[Block]] = defaultdict(deque)
     for origin, destination in np.argwhere(demand).tolist():
         size = int(demand[origin, destination])
@@ -81,7 +81,11 @@ def _grouped(table: Rows, blocks: Rows) -> list[list[tuple[int, int, int]]]:
 
 
 def most_held(table: Rows, blocks: Rows) -> int:
-    """Room is taken as a circuit starts to bring bytes, and freed when one has taken them on."""
+    """The most bytes that any port stores for others at one time.
+
+    Bytes count from the start of the circuit that brings them to the end of the one that forwards
+    them.
+    """
     carriers, sizes = table[blocks["circuit"]], blocks["bytes"]
     foreign_in = (carriers["dst"] != blocks["destination"]) & (carriers["dst"] != blocks["origin"])
     foreign_out = carriers["src"] != blocks["origin"]
@@ -93,5 +97,5 @@ def most_held(table: Rows, blocks: Rows) -> int:
 
 
 def bound_name(relayed: bool) -> str:
-    """The bound holds for direct circuits only, so beside a plan that relays it has that name."""
+    """The bound's name. It holds only for direct circuits, so a plan that relays may beat it."""
     return "direct bound" if relayed else "lower bound"

@@ -67,14 +67,14 @@ class Measurement:
 
 @dataclass(eq=False, slots=True)
 class Schedule:
-    """Circuits in program order. The order is the program; the times follow from it.
+    """A plan or a run: an ordered list of circuits, with their times.
 
-    `table` holds a row a circuit, with the fields of `Circuit` as its columns. `initial` has a
+    `table` has a row for each circuit, with the fields of `Circuit` as its columns. `initial` has a
     0 (bar) or 1 (cross) for each element, or is None for a cold start. `stuck` gives the state of
     each failed element that the circuits go around, by its number.
 
-    If ports relay each other's bytes, `carries` lists what every circuit holds, in their order.
-    `lower_bound_ps` is still the bound for direct circuits, which such a plan may beat.
+    If ports relay each other's bytes, `carries` lists the blocks that each circuit carries, in
+    order. `lower_bound_ps` is still the bound for direct circuits, which such a plan may beat.
     """
 
     algorithm: str
@@ -91,7 +91,7 @@ class Schedule:
 
     @property
     def wiring(self) -> Fabric:
-        """The fabric itself, whichever way it is given. A crossbar has none."""
+        """The `Fabric` object, even if `fabric` is a name. A crossbar has none."""
         return wiring_of(self.fabric, self.ports)
 
     @property
@@ -116,7 +116,7 @@ class Schedule:
 
     @property
     def blocks(self) -> Table:
-        """`carries`; or without relays, a block for each circuit with its own pair's bytes."""
+        """Whose bytes each circuit carries, whether or not the schedule relays."""
         if self.carries is not None:
             return self.carries
         blocks = np.empty(len(self.table), BLOCK)

@@ -1,4 +1,4 @@
-"""Planning for a Beneš chip in the standard numbering, and giving the plan in the chip's own."""
+"""Planning for a Beneš chip as the standard fabric, and translating to the chip's own numbers."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,7 +12,7 @@ from .schedule import Schedule
 
 
 def planned_as_standard(problem: Problem, algorithm: Callable[[Problem], Schedule]) -> Schedule:
-    """The problem's fabric must be a Beneš fabric. Its losses do not carry over."""
+    """Run `algorithm` in the standard numbering. The fabric must be Beneš; losses are ignored."""
     chip = as_benes(problem.wiring)
     assert chip
     initial, stuck = problem.initial, {}

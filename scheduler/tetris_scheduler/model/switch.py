@@ -1,4 +1,4 @@
-"""What a plan is for: a fabric, or the ideal crossbar, in some state."""
+"""`Switch`, which is what a plan is made for: a fabric, or the ideal crossbar."""
 
 from typing import Literal
 

@@ -42,9 +42,9 @@ class Timeline(ABC):
 class FabricTimeline(Timeline):
     """Keeps the time from which each of the four ways through an element can carry light.
 
-    That one table stands for the paper's I, O, F and Q. While an element keeps its state, a way is
-    free once its last user has ended. The two ways of the other state wait for both lanes, and then
-    for one delay.
+    A way in the element's present state is free once its last user has ended. The two ways of the
+    other state wait for both lanes, and then for one delay. This one table replaces the paper's I,
+    O, F and Q.
     """
 
     def __init__(self, fabric: Fabric, delay_ps: int, initial: str | None = None) -> None:
@@ -53,7 +53,7 @@ class FabricTimeline(Timeline):
         count = fabric.elements
         #: Each element's last planned state (σ); None until a cold element is first used.
         self.state: list[int | None] = [int(bit) for bit in initial] if initial else [None] * count
-        #: By `Hop.way`, as in the kernel. It leaves barriers out.
+        #: When each way can carry light, by `Hop.way`. Barriers are kept apart, in `floor_ps`.
         self.ways_ps = array("q", [delay_ps]) * (4 * count)
         for element, state in enumerate(map(int, initial or "")):
             self.ways_ps[4 * element + 2 * state] = self.ways_ps[4 * element + 2 * state + 1] = 0
@@ -72,7 +72,7 @@ class FabricTimeline(Timeline):
         return self.fabric.cheapest(self.ways_ps, np.maximum, NEVER_PS).clip(min=self.floor_ps)
 
     def place(self, src: int, dst: int, via: int, end_ps: int) -> None:
-        end_ps = min(end_ps, NEVER_PS)  # whoever made so long a plan is about to refuse it
+        end_ps = min(end_ps, NEVER_PS)  # avoids overflow; the caller refuses so long a plan
         ways_ps, flipped_ps = self.ways_ps, end_ps + self.delay_ps
         for hop in self.fabric.path(src, dst, via):
             self.state[hop.element], ways_ps[hop.way] = hop.state, end_ps

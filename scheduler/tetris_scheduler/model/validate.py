@@ -1,4 +1,4 @@
-"""Holding a schedule, planned or measured, to the timing model and to its demand."""
+"""Checking a schedule, planned or measured, against the timing model and its demand."""
 
 from dataclasses import replace
 

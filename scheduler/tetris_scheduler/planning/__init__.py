@@ -1,4 +1,4 @@
-"""The front door: from a demand, and options as people give them, to a `Schedule`."""
+"""`schedule` and `schedule_many`: from a demand and a user's options to a `Schedule`."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -50,17 +50,23 @@ def schedule(
 ) -> Schedule:
     """Plan one square matrix of bytes, from row to column.
 
-    `bandwidth` is in bit/s, and `delay` and `overhead` are in seconds; or each is text with a
-    unit. `fabric` is a `Fabric`, a file, or the name of a family, which has `ports` ports or else
-    as few as the demand needs. `initial` is its state, such as the last plan's `final_state`, or
-    None for a cold start. `auto` stops within `tolerance` of the lower bound: a fraction, or text
-    such as "2%". Without `split`, each pair gets one circuit. `stuck` gives failed elements to go
-    around, by name or number, as {"MZI5": "bar"}, and `tenants` blocks of ports to keep apart, as
-    ["0-3", range(4, 8)]. No path loses more than `max_loss`, in decibels.
-
-    With `relay`, ports may forward each other's bytes: `auto` has them do so where it pays, and any
-    scheduler where a pair has no path. With the `objective` "flips", `auto` moves the fewest
-    elements that it can within the tolerance.
+    Every argument but the demand is optional:
+    - `bandwidth` is in bit/s, and `delay` and `overhead` are in seconds. Each may instead be text
+      with a unit, such as "10us".
+    - `algorithm` is a scheduler's name, or a function of your own.
+    - `fabric` is a `Fabric`, a file, or the name of a family. A family has `ports` ports, or else
+      as few as the demand needs.
+    - `keep_diagonal` sends each port's traffic to itself too.
+    - `initial` is the fabric's state, such as the last plan's `final_state`. None is a cold start.
+    - `tolerance` is how near the lower bound `auto` must come: a fraction, or text such as "2%".
+    - `split=False` gives each flow one circuit.
+    - `stuck` gives failed elements to go around, by name or number, as {"MZI5": "bar"}.
+    - `tenants` gives blocks of ports to keep apart, as ["0-3", range(4, 8)].
+    - `max_loss` is the most that a path may lose, in decibels.
+    - `relay` lets ports forward each other's bytes. `auto` relays where that is faster, and any
+      scheduler relays where a pair has no path.
+    - `objective="flips"` has `auto` make the fewest flips that it can within the tolerance.
+    - `label` names the schedule in files and plots.
 
     Raises `InputError` for anything that cannot be planned.
     """
@@ -105,15 +111,15 @@ def schedule_many(
 ) -> Iterator[Schedule]:
     """Plan each matrix in turn, with the `options` of `schedule`, a little ahead of the caller.
 
-    It uses `threads` threads, by default one for each core, and constant memory. With
-    `warm_start`, each plan starts from the state that the one before leaves, so there is one.
+    It uses `threads` threads, by default one for each core, and constant memory. With `warm_start`,
+    each plan starts from the state that the one before leaves, so it uses one thread.
     """
     from .ahead import cores, map_ahead
 
     if threads is not None and threads < 1:
         raise InputError(f"planning needs at least one thread, not {threads}")
 
-    algorithms.find(options.get("algorithm", "tetris"))  # if unknown, that is no matrix's fault
+    algorithms.find(options.get("algorithm", "tetris"))  # fail now, without blaming a matrix
     options["fabric"] = opened(options.get("fabric", "benes"))
 
     def plan_one(job: tuple[ArrayLike, str | None]) -> Schedule:
@@ -151,7 +157,7 @@ def make_problem(
     matrix = checked_demand(demand, keep_diagonal=keep_diagonal)
     switch: Switch = "benes"
     endpoints = None
-    # The usual case is told quickly: at 8 ports, planning takes only microseconds.
+    # Skip this in the usual case: at 8 ports, planning takes only microseconds.
     if fabric != "benes" or ports not in (None, len(matrix)) or len(matrix) not in _BENES_PORTS:
         switch, ports = switch_for(fabric, len(matrix), ports)
         matrix, endpoints = padded(matrix, ports), len(matrix)

@@ -26,7 +26,7 @@ def cores() -> int:
 class _Batch(Generic[T, R]):
     items: list[T] = field(default_factory=list)
     results: list[R] = field(default_factory=list)
-    error: Exception | None = None  # what comes after the results
+    error: Exception | None = None  # raised after the results are yielded
     seconds: float = 0
 
 

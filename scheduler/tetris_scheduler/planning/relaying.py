@@ -14,7 +14,10 @@ from ..model.schedule import Schedule
 
 
 def plan_relayed(problem: Problem, direct: Algorithm, search: bool) -> Schedule:
-    """A plan of `direct` that relays just what has no path; with `search`, any that is better."""
+    """Plan with `direct`, relaying only pairs that have no path.
+
+    With `search`, it also tries the planners that relay for speed, and returns the best plan.
+    """
     flows = direct_legs(problem.demand)
     legs = bridged(problem, flows)
     plain = direct if legs is flows else partial(plan_legs, legs=legs, algorithm=direct)

@@ -1,9 +1,11 @@
 """Tenants: aligned blocks of ports, each with a whole Beneš fabric inside the large one.
 
-A block of 2^j ports has the elements at depths below j to itself, and shares the deeper ones. Held
-in bar, those pass each tenant's light straight through on lanes of its own. That joins its two
-innermost stages element to element, so one of each such pair is held too and the other serves as
-the tenant's middle stage.
+A block of 2^j ports has the outer j stages on each side to itself, and shares the inner ones. The
+shared elements stay in bar, where they pass each tenant's light straight through on its own lanes.
+
+That leaves the tenant 2j stages, one more than a Beneš fabric needs, with the innermost two joined
+element to element. One element of each such pair is *held* in a fixed state, and the other serves
+as the tenant's middle stage.
 """
 
 import re
@@ -52,7 +54,7 @@ def plan_tenants(
         tenant = _Tenant(problem, ports)
         plans.append(algorithm(tenant.own_problem()))
         tables.append(retimed(problem, tenant.on_whole_fabric(plans[-1].table)))
-    # Two circuits that bear on each other never start together, so sorting changes no time.
+    # A circuit that waits for another starts later than it, so sorting by start changes no time.
     table = np.concatenate(tables)
     return replace(
         plans[0],
@@ -113,9 +115,9 @@ class _Tenant:
     def __init__(self, problem: Problem, ports: range) -> None:
         self.problem, self.ports = problem, ports
         self.whole, self.own = Benes.of(problem.ports), Benes.of(len(ports))
-        #: For each of its own elements, the one of the whole fabric that plays it.
+        #: For each element of the tenant's fabric, its number in the whole fabric.
         self.elements = list(range(self.own.elements))
-        #: What turns that one's state into its own: the state of a held partner, or 0.
+        #: For each of those, 1 if bar and cross are swapped because its held partner is in cross.
         self.twists = [0] * self.own.elements
         #: For each middle row, the end whose element is held ("src" or "dst"), and its state.
         self.holds: list[tuple[str, int]] = []
@@ -178,7 +180,9 @@ class _Tenant:
         held = self.whole.entry(depth, row, self.ports.start, 0).element
         live = self.whole.exit(depth, row, self.ports.start, 0).element
         end = "src"
-        # Either of the pair can do the switching. One that passes no light shuts the whole row.
+        # Either element of the pair can switch, so hold the one that is stuck. But one that is
+        # stuck in neither state becomes the middle element, so that the planner avoids the whole
+        # row.
         if stuck.get(live, NEITHER) != NEITHER or stuck.get(held) == NEITHER:
             held, live, end = live, held, "dst"
         state = self.held[held] = stuck.get(held, int(initial[held]) if initial else BAR)

@@ -32,9 +32,10 @@ _FIELDS = {
 
 
 def by_fabric(results: Sequence[Result]) -> list[Result]:
-    """A scheduler on each of several fabrics becomes a series of its own.
+    """If the results cover several fabrics, add each one's name to its schedulers' names.
 
-    A family is one fabric at all its sizes. Beside a crossbar alone, Beneš goes without saying.
+    A family counts as one fabric at all its sizes. If the only other is a crossbar, Beneš is not
+    named.
     """
     rows = [row._replace(fabric=row.fabric.removesuffix(f"-{row.ports}")) for row in results]
     fabrics = {row.fabric for row in rows}

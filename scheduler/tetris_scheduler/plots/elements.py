@@ -29,7 +29,7 @@ _FILLS = {
 _STUCK: dict[str, Any] = {"facecolor": "none", "edgecolor": style.RED, "linewidth": 1.4}
 _HALF_HEIGHT = 0.36
 _NAME_POINTS, _LETTER_INCHES, _LONGEST_NAME = 5.5, 0.05, 24
-#: A deep or a tall fabric outgrows a page, up to this.
+#: A deep or tall fabric is drawn larger than a page, up to this size.
 _MOST_INCHES = 16
 _MOST_NAMED_STUCK = 50
 

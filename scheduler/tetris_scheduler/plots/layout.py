@@ -17,10 +17,10 @@ from ..fabric.benes import is_standard_benes
 
 Point = tuple[float, float]
 
-#: An element's half-width, where columns are 1 apart, and a lane's distance from its middle, where
-#: an element needs a height of 1.
+#: `REACH` is half an element's width, in columns. `LANE` is the distance from an element's middle
+#: to a lane, in rows.
 REACH, LANE = 0.17, 0.25
-#: Elements and ports, and one more for each column that a wire skips.
+#: The most places in a drawing: elements, ports, and one for each column that a wire skips.
 MAX_PLACES = 300_000
 #: Columns to visit, over all the passes of one kind, so that a deep fabric gets fewer passes.
 _EFFORT = 2000
@@ -42,7 +42,7 @@ class Layout:
         self.rows = max(float(self._size[layer].sum()) for layer in self._layers)
         for layer in self._layers:
             self._spread(layer)
-        if not is_standard_benes(fabric):  # everybody knows its picture
+        if not is_standard_benes(fabric):  # Beneš keeps its textbook layout
             self._untangle()
             self._straighten()
 
@@ -123,9 +123,10 @@ class Layout:
         return np.asarray(self._y[places] + self._flip[places] * self._lanes[gap][:, end])
 
     def _pulls(self, at: int, end: int) -> NDArray[np.float64]:
-        """For each place of a layer, sums over the edges that have this `end` there.
+        """Four sums for each place of a layer, over the edges that have this `end` there.
 
-        They are of ones, of the far ends' heights, of the near lanes' offsets, and of the products.
+        They are the count of edges, the far ends' heights, the near lanes' offsets, and the
+        products of those heights and offsets.
         """
         gap, count = at - end, len(self._layers[at])
         if not 0 <= gap < len(self._ends):
@@ -169,7 +170,8 @@ class Layout:
         pulls = [self._pulls(at, side) for side in (_TAIL, _HEAD)]
         twist = np.zeros(len(layer))
         for side, (count, far, lanes, products) in enumerate(pulls):
-            follows = at + 1 - 2 * side in (0, len(self._layers) - 1)  # as ports do, at no cost
+            # Ports can be reordered to match.
+            follows = at + 1 - 2 * side in (0, len(self._layers) - 1)
             agrees = np.sign((products - far * lanes / count.clip(min=1)).round(9))
             twist += agrees * (0.1 if follows else 1.1 if side == end else 1)
         self._flip[layer] = np.where(twist, np.sign(twist), self._flip[layer])
@@ -201,7 +203,7 @@ class Layout:
         return [layer[y[layer].round(9).argsort(kind="stable")] for layer in self._layers]
 
     def _tangle(self) -> int:
-        """How many places the wires move in each gap's order: one to two for each crossing."""
+        """Estimate the crossings by how far wires move in each gap's order: 1 to 2 a crossing."""
         orders = (
             [self._heights(gap, end).argsort().argsort() for end in (_TAIL, _HEAD)]
             for gap in range(len(self._ends))

@@ -15,9 +15,9 @@ def route(
 ) -> Iterator[tuple[Pair, int]]:
     """Each pair of a matching with its `via`, so that they can all be live at once.
 
-    `work_ps` gives the pairs in order, each with the work that its two ends have left. The paths
-    hold up the ends with the most work least. Pairs that the fabric blocks come last, and are
-    routed as late as possible: place each circuit before asking for the next.
+    `work_ps` gives the pairs in order, each with the work left at its two ends. Paths are chosen to
+    delay the busiest ends least. Pairs that the fabric blocks come last, and are routed only when
+    they are asked for. So place each circuit on `timeline` before asking for the next.
     """
     if not isinstance(timeline, FabricTimeline):
         yield from ((pair, 0) for pair in work_ps)  # a crossbar has one path for each pair
@@ -30,7 +30,8 @@ def route(
             if not (
                 vias := wired.route(timeline.fabric, left, timeline.ways_ps, timeline.floor_ps)
             ):
-                raise InputError(TOO_LONG)  # every pair has a path, but none in time
+                # A path exists, so its start must be past the time limit.
+                raise InputError(TOO_LONG)
             yield from vias.items()
             left = {pair: left_ps for pair, left_ps in left.items() if pair not in vias}
 

@@ -10,7 +10,7 @@ from ..model.stuck import check_reachable
 from ..model.timeline import NEVER_PS
 from . import wired
 
-#: How often one search may go back. It can run out only when many circuits are added to many.
+#: How often one search may backtrack. It runs out only when many circuits are added to many.
 PATIENCE = 2_000
 
 
@@ -31,7 +31,8 @@ def route_around(
         ways_ps = sound_ps.copy()
         for pair, via in fixed.items():
             for hop in fabric.path(*pair, via):
-                ways_ps[hop.way ^ np.array([0, 2, 3])] = NEVER_PS  # all but the lane beside it
+                # Only the other lane stays usable.
+                ways_ps[hop.way ^ np.array([0, 2, 3])] = NEVER_PS
         free = {pair: 0 for pair in (*live, *new) if pair not in fixed}
         return {**fixed, **wired.route(fabric, free, ways_ps, patience=PATIENCE)}
 
@@ -40,7 +41,8 @@ def route_around(
         if len(vias := around({pair: live[pair] for pair in live if pair != moving})) == count:
             return vias
 
-    # Let them all move. Then fix them again, for as long as there still is a way.
+    # Moving one live circuit is not enough. Let them all move, and then put back on its old path
+    # each one that can stay there.
     if len(best := around({})) < count:
         raise InputError(_blocked(fabric, [p for p in (*live, *new) if p not in best], bool(stuck)))
     fixed: dict[Pair, int] = {}

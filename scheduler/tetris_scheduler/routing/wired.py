@@ -16,8 +16,8 @@ def route(
 ) -> dict[Pair, int]:
     """A `via` for as many pairs of a matching as can be live at once.
 
-    `ways_ps` and `floor_ps` are as in `FabricTimeline`. `patience` is how often the search may go
-    back, if not as often as a planner can afford.
+    `ways_ps` and `floor_ps` are as in `FabricTimeline`. `patience` is how often the search may
+    backtrack, where -1 means the planners' usual limit.
     """
     if not has_kernel():
         from ..fallback.wired import vias

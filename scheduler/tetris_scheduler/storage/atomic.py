@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..errors import InputError, TetrisError
 
-#: Windows replaces no file that is open. A virus scanner or an indexer lets go within moments.
+#: How long to retry. Windows cannot replace an open file, and a virus scanner may open one briefly.
 PATIENCE_SECONDS = 2
 
 

@@ -18,9 +18,9 @@ def cache_folder() -> Path:
 
 
 def cached(name: str, what: str, make: Callable[[Path], Path]) -> Path:
-    """The cache's folder of this name, whole or not at all.
+    """The cache's folder of this name, which is made atomically if it does not exist yet.
 
-    If there is none yet, `make` gets a scratch folder, and returns the one within it to be kept.
+    `make` gets a scratch folder, and returns the folder within it that is to be kept.
     """
     target = cache_folder() / name
     if target.exists():

@@ -36,7 +36,7 @@ else:
 
 
 def try_lock(file: IO[Any]) -> bool:
-    """False if another process holds the lock. Where there are no locks, everybody gets one."""
+    """Take the lock, or return False if it is held. On a file system without locks, it succeeds."""
     try:
         return _try_lock(file)
     except (OSError, ImportError):  # as on some network file systems

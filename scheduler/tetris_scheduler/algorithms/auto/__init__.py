@@ -1,4 +1,9 @@
-"""Auto: cheap plans first, then a search, until one is within the tolerance of the lower bound."""
+"""Auto: cheap plans first, then a search, until one is within the tolerance of the lower bound.
+
+It tries rotor, then Tetris, then the search of kernel/search/, and last the other schedulers. On a
+wiring other than Beneš, one more matching costs a whole delay. So there, before the search, it
+first moves circuits among the matchings that the plan already has.
+"""
 
 from collections.abc import Iterator
 from math import isqrt
@@ -11,7 +16,8 @@ from ...kernel import search
 from ...model.problem import Problem
 from ...model.schedule import Schedule, Table
 
-#: The search's steps for the square root of the number of flows. A step takes about 2 ns.
+#: The search's budget is this many steps, of about 2 ns each, times the square root of the number
+#: of flows.
 STEPS_A_ROOT = 4_000_000
 
 
@@ -38,7 +44,7 @@ def fastest(problem: Problem) -> Schedule:
 
 
 def _cost(table: Table) -> tuple[int, int]:
-    """Time first. Then circuits, since each takes a queue entry and a few cycles on a board."""
+    """Rank by time, then by circuits: on a board, each costs a queue entry and a few cycles."""
     return int(table["end_ps"].max()), len(table)
 
 

@@ -1,4 +1,4 @@
-"""The other schedulers, run so that `auto` is never behind them, as far as there is time."""
+"""Runs the other schedulers within a budget, so that `auto` is no worse than any of them."""
 
 from collections.abc import Iterator
 
@@ -12,13 +12,13 @@ from ..tetris.select import baseline_ps
 
 #: The rivals are tried on up to this many ports.
 MOST_PORTS = 64
-#: How many flows the ablations may weigh between them on up to 32 ports, at about 15 µs each.
-#: That is one whole run on a full matrix, and it grows with the fabric as such a run does.
+#: The ablations' shared budget at up to 32 ports, counted in flows costed, at about 15 µs each. It
+#: pays for one whole run on a full 32-port matrix, and is scaled up for larger fabrics.
 ABLATION_FLOWS = 32 * 32 * 33 // 2
 
 
 def contenders(problem: Problem, best: Schedule) -> Iterator[Schedule]:
-    """Their plans, except for some that could not beat `best` as it is at the time."""
+    """The other schedulers' plans, skipping some that cannot beat the current `best`."""
     if problem.ports > MOST_PORTS:
         return
     yield partial.sunflow(problem)
@@ -46,7 +46,7 @@ def _ablations(problem: Problem, best: Schedule) -> Iterator[Schedule]:
 
 
 def _if_sooner(problem: Problem, rounds: Iterator[Matrix], limit_ps: int) -> list[Matrix]:
-    """All the rounds of a blocking scheduler, or none as soon as it is sure to pass the limit."""
+    """A blocking scheduler's rounds, or an empty list once they are sure to end past `limit_ps`."""
     timing, left = problem.timing, problem.demand.copy()
     byte_ps = 8 * PS_PER_SECOND / timing.bandwidth_bps
     pause_ps = float(timing.delay_ps + timing.overhead_ps)

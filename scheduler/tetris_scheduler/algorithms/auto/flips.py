@@ -1,7 +1,8 @@
-"""The plan that moves the fewest elements, among those that are fast enough.
+"""The plan with the fewest flips, among those that are fast enough.
 
-A flip changes at most two circuits, so a round of n new ones takes at least n/2 flips. XOR rounds
-in Gray-code order take just that on a Beneš fabric: each moves one stage of its outward half.
+A flip changes at most two circuits, so a round of n new circuits takes at least n/2 flips. Rotor's
+XOR rounds reach that minimum on a Beneš fabric if they run in Gray-code order: each step then flips
+one stage of the receivers' half, and the transmitters' half stays still.
 """
 
 import random
@@ -19,7 +20,7 @@ from ...model.problem import Problem
 from ...model.schedule import ROW, Schedule, Table
 from ...model.timing import Matrix
 
-#: The orders of rounds that are tried come to about so many circuits, each order counting 500 more.
+#: The budget for trying orders of rounds. An order costs its number of circuits, plus 500.
 CIRCUITS_TRIED = 1_500_000
 
 
@@ -49,10 +50,11 @@ def _target_ps(problem: Problem, plans: list[Schedule]) -> int:
 
 
 def _rotor(problem: Problem) -> tuple[Table, Matrix]:
-    """The circuits on their paths, and the round of each pair. Round 0 is the idle one."""
+    """Rotor's routed circuits, and the round of each pair. Round 0 joins each port to itself."""
     if problem.own_receivers is None:
         return search.rotor(problem).table, turns(problem.wiring)
-    # XOR rounds would all have traffic. So count from a state that joins each port to itself.
+    # Renumbering has moved the empty diagonal, so every XOR round would have traffic. Number the
+    # rounds from a state that joins each port to itself instead, which keeps round 0 empty.
     local = np.eye(problem.ports, dtype=np.int64)[list(problem.own_receivers)]
     vias = np.sort(kernel.plan(Problem(local, problem.timing)).table, order="src")["via"]
     src, dst = problem.demand.nonzero()
@@ -63,7 +65,7 @@ def _rotor(problem: Problem) -> tuple[Table, Matrix]:
 
 
 def _resting_round(problem: Problem, turn_of: Matrix) -> list[int]:
-    """The round that most of a warm fabric is set for; none from a cold start."""
+    """The round that most paths are set for at a warm start, as a list; empty from a cold start."""
     if not problem.initial:
         return []
     fabric, state = problem.wiring, list(map(int, problem.initial))
@@ -73,7 +75,7 @@ def _resting_round(problem: Problem, turn_of: Matrix) -> list[int]:
 
 
 def _gray_codes(ports: int, resting: list[int]) -> Iterator[list[int]]:
-    """Gray codes from round 0 and from the resting round, by which two bits change most often."""
+    """Gray codes from round 0 or the resting round, for each choice of the two fastest bits."""
     bits = [1 << bit for bit in range((ports - 1).bit_length())]
     for start, busiest in product((0, *resting), permutations(bits, min(2, len(bits)))):
         code = [start]
@@ -85,9 +87,9 @@ def _gray_codes(ports: int, resting: list[int]) -> Iterator[list[int]]:
 def _reordered(problem: Problem, table: Table, turn_of: Matrix, target_ps: int) -> Iterator[Table]:
     """Rotor's rounds in orders that end by `target_ps`, with few flips.
 
-    If no Gray code is fast enough, it walks from the fastest by reversing runs of rounds, which
-    changes only two of the steps between them. A longer step must buy time, and only until the
-    order is fast enough.
+    If no Gray code is fast enough, it anneals from the fastest one. A move reverses a run of
+    rounds, which changes only the two transitions at the run's ends. An order that moves more
+    stages is accepted only in return for time, and only until some order is fast enough.
     """
     rounds = turn_of[table["src"], table["dst"]]
     by_round = {int(turn): table[rounds == turn] for turn in np.unique(rounds)}
@@ -124,7 +126,7 @@ def _reordered(problem: Problem, table: Table, turn_of: Matrix, target_ps: int) 
             if high - low > 1 and stages_moved(other) <= allowed:
                 break
         tried = played(other)
-        # A step of one stage more is worth half a percent of the time.
+        # Moving one more stage is priced at half a percent of the target time.
         cost_ps = max(0, int(tried["end_ps"].max()) - target_ps) - max(0, late_ps)
         cost_ps += (stages_moved(other) - moved) * target_ps // 200
         if cost_ps <= rng.expovariate(400 / target_ps):
@@ -132,13 +134,14 @@ def _reordered(problem: Problem, table: Table, turn_of: Matrix, target_ps: int) 
 
 
 def _lazy(problem: Problem, table: Table, turn_of: Matrix) -> Table:
-    """Take the rounds in twos. An element that needs both states serves its present one first.
+    """Reorder pairs of rounds, so that an element needed in both states flips only once.
 
-    Where traffic is sparse an element sits out some flips, and so falls out of step with its stage.
+    It serves the circuits that need its present state first. This matters in sparse traffic, where
+    an element skips some flips and so falls out of step with the rest of its stage.
     """
     rounds = turn_of[table["src"], table["dst"]]
     steps = rounds[1:] ^ rounds[:-1]
-    commonest = np.bincount(steps[steps > 0], minlength=1).argmax()  # it joins the two of a pair
+    commonest = np.bincount(steps[steps > 0], minlength=1).argmax()  # links two rounds
     twos = np.append(0, ((steps > 0) & (steps != commonest)).cumsum())
     hops, late = problem.wiring.paths(table), np.zeros(len(table), bool)
     state = np.array(list(problem.initial or "0" * problem.wiring.elements), np.int8)

@@ -1,1 +1,1 @@
-"""Schedulers under which ports forward each other's bytes, and so need to meet fewer others."""
+"""Schedulers that relay: ports forward each other's bytes, so each needs fewer circuits."""

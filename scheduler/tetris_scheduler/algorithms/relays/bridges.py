@@ -13,7 +13,7 @@ from .legs import LEG, Legs
 
 
 def usable_pairs(problem: Problem) -> NDArray[np.bool_]:
-    """Those that have a path, past the stuck elements and within the limit on loss."""
+    """Whether each pair has a path that stuck elements and the limit on loss allow."""
     if problem.max_loss_db is not None:
         return least_losses(problem.wiring, problem.stuck) <= micro(problem.max_loss_db)
     if problem.stuck:
@@ -24,7 +24,7 @@ def usable_pairs(problem: Problem) -> NDArray[np.bool_]:
 
 
 def bridged(problem: Problem, legs: Legs) -> Legs:
-    """Replace each leg that has no path by as few as can be, through the least busy ports."""
+    """Reroute each flow that has a leg with no path, in the fewest hops by the least busy ports."""
     usable = usable_pairs(problem)[: problem.relay_ports, : problem.relay_ports]
     cut_off = ~usable[legs["src"], legs["dst"]]
     if not cut_off.any():
@@ -36,8 +36,8 @@ def bridged(problem: Problem, legs: Legs) -> Legs:
             "move that traffic to other ports, or leave it out"
         )
 
-    # A journey that has lost a leg is planned afresh, from its origin. Its first legs go before
-    # all else, and its last one joins the last stage.
+    # Such a flow is planned again from its origin. Its last leg joins the last stage, and its other
+    # legs get new stages before the first.
     pairs_of = legs["origin"] * len(hops) + legs["final"]
     lost = np.isin(pairs_of, pairs_of[cut_off])
     kept, first, last = legs[~lost], int(legs["stage"].min()), int(legs["stage"].max())

@@ -1,6 +1,7 @@
-"""Bruck's all-to-all: a destination's number is corrected a digit at a time.
+"""Bruck's all-to-all, in which each hop corrects one digit of the way to the destination.
 
-The kernel chooses the radices and plans. Only a fabric with faults needs the rest of this file.
+kernel/relay/bruck.hpp explains it, chooses the radices and plans. The Python here is needed only
+where stuck elements, a limit on loss or the wiring rule some paths out.
 """
 
 from dataclasses import replace
@@ -33,7 +34,7 @@ def plan(problem: Problem) -> Schedule:
     legs = legs_in(size, flows, steps, np.array(taken[::-1]))
     try:
         found = plan_rounds(problem, legs)
-    except InputError:  # the digits would split a flow, or overload a circuit: take one digit
+    except InputError:  # it would split a flow or overload a circuit, so send directly
         found = plan_rounds(problem, flows)
     return replace(found, algorithm="bruck")
 

@@ -1,7 +1,8 @@
-"""From the *legs* of bytes' journeys to a schedule.
+"""Making a schedule from *legs*, the single hops of relayed flows.
 
-A leg takes some of one pair's bytes from one port to another, in a numbered stage. It may follow
-legs of earlier stages only. So each stage is an ordinary demand, for any scheduler to plan.
+A leg takes some bytes of the flow from `origin` to `final` over one hop, from `src` to `dst`. It
+belongs to a numbered stage, and depends only on legs of earlier stages. So each stage is an
+ordinary demand, which any scheduler can plan.
 """
 
 from collections import defaultdict
@@ -60,9 +61,9 @@ def plan_legs(problem: Problem, legs: Legs, algorithm: Callable[[Problem], Sched
 
 
 def _meeting_once(legs: Legs, ports: int) -> Legs:
-    """Bring legs forward, so that all those of a *link*, from one port to another, share a stage.
+    """Move legs to earlier stages, so that all legs from one port to another share one circuit.
 
-    Each pair's bytes must make one journey.
+    All the bytes of a flow must take the same hops.
     """
     legs = legs[np.lexsort((legs["stage"], legs["final"], legs["origin"]))]
     links, stages = legs["src"] * ports + legs["dst"], np.full(ports**2, np.iinfo(np.int64).max)
@@ -84,7 +85,7 @@ def _meeting_once(legs: Legs, ports: int) -> Legs:
 
 
 def _loaded(table: Table, legs: Legs) -> Table:
-    """Deal a stage's legs out to its circuits, of which a pair may have several."""
+    """The blocks that each circuit of a stage carries. A pair may have several circuits."""
     # Lay the legs end to end by pair, and the circuits likewise. A block lies between two cuts.
     legs = np.sort(legs, order=["src", "dst", "origin", "final"])
     names = legs[["src", "dst", "origin", "final"]]

@@ -15,9 +15,9 @@ from . import bruck
 from .legs import Legs, direct_legs
 from .rounds import legs_in, plan_rounds
 
-#: The balancer's steps for the square root of the number of flows, as in `auto`.
+#: The balancer's budget is this many steps, times the square root of the number of flows.
 STEPS_A_ROOT = 3_000_000
-#: Flows are cut into up to `MOST_CUTS` parcels, where that leaves no more than `PARCELS`.
+#: Each flow is cut into at most `MOST_CUTS` parcels, or fewer if the total would pass `PARCELS`.
 PARCELS, MOST_CUTS = 512, 4
 
 
@@ -37,10 +37,11 @@ def _relaying_under(least: int, problem: Problem) -> Schedule | None:
 
 
 def _thresholds(problem: Problem) -> list[int]:
-    """Sizes from which flows might go directly: none, and those that outweigh the switching.
+    """Sizes to try as the least flow that goes directly. The first is above every flow.
 
-    A direct circuit costs its ports a pause, and saves them and the relays its bytes. It can pay
-    only for a few flows a port, since the pauses are what relaying is for.
+    A direct circuit costs its ports one more delay and overhead, but saves forwarding its bytes.
+    That pays only for flows that take about as long as this cost, or longer, and only if they are
+    few.
     """
     timing, sizes = problem.timing, np.sort(problem.demand, axis=None)
     pause = (timing.delay_ps + timing.overhead_ps) * timing.bandwidth_bps // (8 * PS_PER_SECOND)
@@ -65,7 +66,7 @@ def _balanced(problem: Problem, steps: list[int]) -> Legs:
 
 
 def _with_direct(legs: Legs, large: Matrix) -> Legs:
-    """A large flow joins its pair's circuit if the rounds have one, and else has a stage after."""
+    """Add the direct flows: to their pair's circuit if a round has one, or else in a last stage."""
     stages = np.full_like(large, legs["stage"].max() + 1)
     stages[legs["src"], legs["dst"]] = legs["stage"]
     direct = direct_legs(large)

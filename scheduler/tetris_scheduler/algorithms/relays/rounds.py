@@ -20,9 +20,9 @@ def stepped(size: int, ports: Ports, step: Ports | int, back: bool = False) -> P
 
 
 def legs_in(size: int, flows: Legs, steps: list[int], taken: NDArray[np.bool_]) -> Legs:
-    """The journeys of `flows`, which move in the rounds that they have `taken`: a row a round."""
+    """The legs of `flows`. `taken[round, flow]` says whether that flow moves in that round."""
     flows = flows.copy()
-    legs = [flows[flows["origin"] == flows["final"]]]  # those that stay go to their own port first
+    legs = [flows[flows["origin"] == flows["final"]]]  # local traffic goes before the rounds
     legs[0]["stage"] = -1
     for stage, (step, moving) in enumerate(zip(steps, taken, strict=True)):
         flows["stage"], flows["dst"] = stage, stepped(size, flows["src"], step)
@@ -36,7 +36,7 @@ def plan_rounds(problem: Problem, legs: Legs) -> Schedule:
 
 
 def _plan_stage(problem: Problem) -> Schedule:
-    """Rotor's paths tie an XOR round's circuits together least. Anything else is Tetris's."""
+    """Plan an XOR round on rotor's paths, which couple its circuits least, and others by Tetris."""
     src, dst = problem.demand.nonzero()
     is_round = problem.fabric == "benes" and len(np.unique(src ^ dst)) == 1
     plan = search.rotor(problem) if is_round else kernel.plan(problem)

@@ -1,1 +1,1 @@
-"""The schedulers that Tetris is compared with. They keep their books in whole bytes."""
+"""The schedulers that Tetris is compared with. They count in whole bytes."""

@@ -32,7 +32,7 @@ def stuffed(demand: Matrix) -> Matrix:
     line = max(sent.max(), received.max())
     row_slack, column_slack = (line - sent).tolist(), (line - received).tolist()
     result = demand.copy()
-    # A new non-zero entry can cost a matching, so those that exist take the slack first.
+    # Pad the non-zero entries first, because each new one may need a matching of its own.
     for src, dst in [*np.argwhere(demand > 0).tolist(), *np.argwhere(demand == 0).tolist()]:
         if extra := min(row_slack[src], column_slack[dst]):
             result[src, dst] += extra

@@ -27,11 +27,11 @@ def eclipse(problem: Problem) -> Schedule:
 
 
 def best_round(left: Matrix, pause: Fraction) -> Round:
-    """The round that serves most per (duration + pause); of equals, the longest.
+    """The round that serves the most bytes per (duration + pause); of equals, the longest.
 
-    The best duration is one of the entries, but a matching for each would take too long. What a
-    round serves never falls as it lengthens, and never grows faster than its duration, so two
-    rounds bound all those between them. Only ranges that might hold a better one are split.
+    The best duration is one of the entries, but finding a matching for each would take too long. So
+    this is a branch and bound over ranges of durations. A longer round never serves fewer bytes,
+    and never serves them at a higher rate, so the two ends of a range bound every round within it.
     """
     durations = np.unique(left[left > 0]).tolist()
     pause_above, pause_below = pause.as_integer_ratio()

@@ -43,7 +43,7 @@ def serve(left: Matrix, receivers: Permutation, most: int | None = None) -> Matr
 
 @cache
 def _solver() -> Any:
-    """SciPy's solver alone, if it is where it usually is.
+    """The module with SciPy's assignment solver, loaded on its own if possible.
 
     Importing all of `scipy.optimize` can take longer than `auto` may spend on a matrix.
     """

@@ -1,6 +1,6 @@
-"""Schedulers that reuse a port as soon as it is free, believing the fabric to be a crossbar.
+"""Schedulers that reuse a port as soon as it is free, and assume that the fabric is a crossbar.
 
-On a Beneš fabric they keep their order, and each circuit takes its earliest path.
+On a real fabric they keep the same order, and each circuit takes its earliest path.
 """
 
 import heapq
@@ -29,7 +29,7 @@ def bff(problem: Problem) -> Schedule:
         return min(pairs, key=lambda pair: (-sizes[pair[0]][pair[1]], pair))
 
     opening = enumerate(heaviest(problem.demand).tolist())
-    # SciPy weighs in floating point, and could overlook a tiny flow beside a vast one.
+    # Offer every pair after the matching: in floating point, SciPy can miss a tiny flow.
     pairs = [*opening, *_pairs(problem)]
     return in_order(problem, _reservations(problem, pairs, choose=largest), "bff")
 

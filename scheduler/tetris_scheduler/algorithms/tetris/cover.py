@@ -15,7 +15,7 @@ class Required(NamedTuple):
 
 
 class Cover:
-    """The question above, asked again as pairs are taken into the matching.
+    """Tracks whether the candidates can still cover the required endpoints, as pairs are taken.
 
     If one matching covers the required transmitters and another the required receivers, then a
     single one covers both (Mendelsohn and Dulmage). So each side is searched on its own.
@@ -53,7 +53,7 @@ class _Side:
         return all(self._augment(endpoint, self.owners, set()) for endpoint in endpoints)
 
     def without(self, endpoint: int, peer: int) -> dict[int, int] | None:
-        """The matching mended after losing both of these, or None if it cannot be."""
+        """The matching, repaired after removing `endpoint` and `peer`; None if it cannot be."""
         owners = {held: owner for held, owner in self.owners.items() if owner != endpoint}
         displaced = owners.pop(peer, None)
         if displaced is None or self._augment(displaced, owners, self.closed | {peer}):

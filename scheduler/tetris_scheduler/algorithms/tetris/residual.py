@@ -17,7 +17,7 @@ class Endpoint:
 
 
 class Residual:
-    """The paper's R. It is true while any demand is left."""
+    """The demand that is left (the paper's R). As a bool, it says whether any is."""
 
     def __init__(self, problem: Problem) -> None:
         self.delay_ps = problem.timing.delay_ps

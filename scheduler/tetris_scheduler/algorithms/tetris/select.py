@@ -1,4 +1,4 @@
-"""Algorithm 2: choose the next matching."""
+"""The paper's Algorithm 2: choose the next matching. Capital letters are the paper's symbols."""
 
 from bisect import bisect_left
 from collections.abc import Collection, Mapping
@@ -17,7 +17,7 @@ def select_matching(residual: Residual, timeline: Timeline) -> list[Pair]:
 
 
 def highest_degree(residual: Residual) -> Required:
-    """C: covering these lowers the highest degree by one, so every round makes progress."""
+    """The endpoints with the most flows left (C). Serving them all ensures progress each round."""
     top = max(endpoint.degree for endpoint in residual.tx + residual.rx)
     return Required(
         tx=[port for port, endpoint in enumerate(residual.tx) if endpoint.degree == top],
@@ -26,12 +26,12 @@ def highest_degree(residual: Residual) -> Required:
 
 
 def baseline_ps(residual: Residual) -> int:
-    """B: when the busiest endpoint would finish, if nothing more held it up."""
+    """When the busiest endpoint would finish, if nothing more held it up (B)."""
     return max(endpoint.finish_ps + endpoint.work_ps for endpoint in residual.tx + residual.rx)
 
 
 def estimate_costs_ps(residual: Residual, timeline: Timeline) -> dict[Pair, int]:
-    """c: when each pair's busier end would finish, if the pair took its earliest path next."""
+    """When each pair's busier end would finish, if the pair took its earliest path next (c)."""
     starts_ps = timeline.earliest_starts_ps().tolist()
     return {
         (src, dst): starts_ps[src][dst] - residual.delay_ps + residual.work_ps(src, dst)
@@ -40,7 +40,7 @@ def estimate_costs_ps(residual: Residual, timeline: Timeline) -> dict[Pair, int]
 
 
 def admit(costs_ps: Mapping[Pair, int], least_ps: int, required: Required) -> list[Pair]:
-    """A: the pairs within the lowest threshold (H), from `least_ps` up, that allows a cover."""
+    """The candidates (A): pairs within the lowest threshold (H) from `least_ps` up with a cover."""
 
     def within(threshold_ps: int) -> list[Pair]:
         return [pair for pair, cost_ps in costs_ps.items() if cost_ps <= threshold_ps]
@@ -51,7 +51,7 @@ def admit(costs_ps: Mapping[Pair, int], least_ps: int, required: Required) -> li
 
 
 def pick(candidates: Collection[Pair], residual: Residual, required: Required) -> list[Pair]:
-    """M: take the most urgent candidates first, but none that would rule out a cover."""
+    """The matching (M): the most urgent candidates first, but none that would rule out a cover."""
 
     def urgency(pair: Pair) -> tuple[int, int, Pair]:
         return -residual.work_ps(*pair), -residual.length_ps[pair], pair

@@ -1,8 +1,20 @@
 """SAX and gdsfactory netlists, read without either library. docs/fabrics.md gives the rules.
 
-`cells` takes in the forms that they write, and `flatten` makes one circuit of a hierarchy. `parts`
-finds its switches and sees through all else, and `ports` numbers its inputs and outputs. What is
-left, here, is to find which way light passes each switch, and to wire up the fabric.
+`cells` parses the forms that they write, and `flatten` turns a hierarchy into one flat netlist.
+`parts` finds the switches, which become the fabric's elements, and follows light through everything
+else. `ports` numbers the inputs and outputs. This module finds which way light passes each switch,
+and wires up the fabric.
+
+Beyond what the manual says, these forms are read:
+- The netlist may stand under the key `netlist`. `placements` and `info` are ignored.
+- An instance is a component's name, or an object with `component`. A member of an array is
+  `name<0.1>`.
+- A component counts as its entry in `models`, if that has a name of a known kind.
+- A connection may be written in either direction. A route's link may span several ports, as
+  `a,o1-4` does.
+- A cell of couplers with up to four optical ports is one part, such as an MZI.
+- A switch with ports `o1` to `o4` may face either way. A crossing joins `o1` to `o3` and `o2` to
+  `o4`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -19,7 +31,7 @@ from .ports import inputs_and_outputs, port_ends, span
 
 
 def netlist_in(document: object) -> Netlist | None:
-    """None if the document is something else."""
+    """The netlist in a parsed file, or None if the file holds something else."""
     if not isinstance(document, dict) or document.get("format") == FORMAT:
         return None
     models, wrapped = document.get("models"), document.get("netlist")
@@ -83,7 +95,7 @@ def _oriented(
 ) -> dict[str, list[tuple[str, str]]]:
     """For each switch that is joined to the fabric, each lane's way in and its way out."""
     lanes: dict[str, list[tuple[str, str]]] = {}
-    # A pin, whether light must enter by it, and what is joined to it and so requires that.
+    # Each entry is a pin, whether light must enter by it, and the pin or port that requires that.
     pending: list[tuple[Pin, bool, Pin | str]] = [
         *((pins[port], True, port) for port in inputs),
         *((pins[port], False, port) for port in outputs),

@@ -33,7 +33,7 @@ class Pin(NamedTuple):
 
 class Instance(NamedTuple):
     component: str
-    #: Whether it is said to have one port on a side, which shifts the numbers of its other ports.
+    #: Whether its name or settings say 1x2 or 2x1, which changes how its ports are numbered.
     narrow: bool
 
 

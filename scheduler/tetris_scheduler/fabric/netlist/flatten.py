@@ -12,7 +12,7 @@ MAX_DEPTH = 32
 
 
 class Flat:
-    """An instance inside another is named `outer/inner`."""
+    """A netlist with its cells expanded. An instance inside another is named `outer/inner`."""
 
     def __init__(self, netlist: Netlist, options: Options) -> None:
         records, self._models = netlist
@@ -46,7 +46,7 @@ class Flat:
         return tops[0]
 
     def _is_circuit(self, component: str) -> bool:
-        """Whether to look inside. An MZI or a crossing may have a cell too, but is one part."""
+        """Whether to expand a component. An MZI or a crossing may have a cell, yet is one part."""
         cell, kind = self._cells.get(component), kind_of(component)
         if not cell or not cell.instances or any(rule.covers(component) for rule in self._rules):
             return False
@@ -113,7 +113,7 @@ class Flat:
         return instance._replace(component=model) if telling else instance
 
     def _leaf(self, cell: Cell, prefix: str, pin: Pin) -> Pin:
-        """The pin of a part that `pin` stands for."""
+        """Follow `pin` down through any expanded cells, to the pin of an actual part."""
         while self._opens(component := cell.instances[pin.instance].component):
             cell = self._cells[component]
             if pin.port not in cell.ports:

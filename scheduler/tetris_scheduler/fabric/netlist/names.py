@@ -12,7 +12,7 @@ class Kind(Enum):
     SWITCH = auto()
     #: Joins the chip to a fibre.
     FIBRE = auto()
-    #: Divides light, so it is neither a switch nor a way from one place to one other.
+    #: Divides light, so it is neither a switch nor a passive part with one way through.
     SPLITTER = auto()
     CROSSING = auto()
     ELECTRICAL = auto()
@@ -57,7 +57,7 @@ def is_electrical(port: str) -> bool:
 
 
 def is_optical(port: str) -> bool:
-    """Whether the name leaves no doubt of it."""
+    """Whether a port's name, such as o1 or in0, shows for certain that it is optical."""
     return bool(_OPTICAL.fullmatch(port))
 
 
@@ -95,7 +95,7 @@ def by_number(ports: Collection[str]) -> Joins | None:
 
 
 def crossing_joins(component: str, ports: Collection[str]) -> Joins | None:
-    """With ports such as in0 and out0, libraries differ on which lies opposite which."""
+    """The opposite ports of a crossing, or None if unknown: libraries differ on in0 and out0."""
     # Ref: SAX's crossing_ideal joins o1 to o3, and its PortNamer calls those in0 and out1.
     own: list[Joins] = [(("in0", "out1"), ("in1", "out0"))] if component == "crossing_ideal" else []
     return next((joins for joins in _CROSSINGS + own if {*ports} <= ports_of(joins)), None)

@@ -62,7 +62,7 @@ class Options(NamedTuple):
         )
 
     def refuse(self, reason: str) -> None:
-        """Where there is no netlist, an option must not be silently ignored."""
+        """Raise `InputError` if any option is set. `reason` says why there is no netlist."""
         for name, value in self._asdict().items():
             if value:
                 raise InputError(f"--{name.replace('_', '-')} is for a netlist, but {reason}")

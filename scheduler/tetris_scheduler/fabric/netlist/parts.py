@@ -20,7 +20,7 @@ class Switch(NamedTuple):
 
 
 class Parts:
-    """`switches` by instance, and the pin `across` a passive part from each of its others."""
+    """Classifies instances. `across` maps a passive part's pin to the pin where light leaves it."""
 
     def __init__(self, flat: Flat, options: Options) -> None:
         self._flat = flat
@@ -66,13 +66,13 @@ class Parts:
         return peer
 
     def enter(self, pin: Pin) -> Pin | str | None:
-        """The same for light that comes from outside, into `pin`."""
+        """As `follow`, for light that enters `pin` from outside the chip."""
         if pin.instance in self.switches:
             return pin
         return self.follow(self.across[pin]) if pin in self.across else None
 
     def _only_switch(self, candidates: list[str]) -> str:
-        """The one named as a switch; or else the only component that could be one."""
+        """The one component that is named like a switch, or else the only unknown one."""
         for kind in Kind.SWITCH, Kind.UNKNOWN:
             fitting = [component for component in candidates if kind_of(component) is kind]
             if len(fitting) == 1:
@@ -157,6 +157,6 @@ def _rule(rules: Iterable[Rule], component: str) -> Rule | None:
 
 
 def _usual_lanes(instances: Iterable[list[str]]) -> Joins:
-    """Those of a sound instance, against which a mistyped port stands out."""
+    """The lanes of a fully connected instance, so that an error can point at the mistyped port."""
     whole = (names.by_number(used) for used in instances if len(used) == 4)
     return next(filter(None, whole), names.CLOCKWISE_BAR)

@@ -15,7 +15,7 @@ _CURE = "list them in order with --input-ports and --output-ports"
 
 
 def port_ends(flat: Flat, parts: Parts) -> dict[str, Pin | str | None]:
-    """Where light from each port arrives. A fibre coupler that is no port counts as one."""
+    """Where light from each port arrives. A fibre coupler with one side open counts as a port."""
     ends = {name: parts.enter(pin) for name, pin in flat.ports.items()}
     uses = Counter(pin.instance for pin in flat.peers)
     for pin in flat.peers:
@@ -55,7 +55,7 @@ def inputs_and_outputs(
 
 
 def span(names: Sequence[str]) -> str:
-    """Names as the options take them."""
+    """Port names as `--input-ports` takes them: `in0..in3` if they count up or down, or a list."""
     first, last = number_in(names[0]), number_in(names[-1])
     if first is not None and last is not None and len(names) > 2:
         stem, step = names[0].removesuffix(str(first)), 1 if first < last else -1
@@ -76,7 +76,7 @@ def _refuse_gaps(names: Sequence[str]) -> None:
 
 
 def _unnamed(ends: Mapping[str, Pin | str | None], parts: Parts) -> InputError:
-    """The wiring tells the two sides of o1 to oN apart, but not which output faces which input."""
+    """The error for ports such as o1 to oN: the wiring shows their sides, but not their order."""
     near: list[str] = []
     far: list[str] = []
     for name in natural(ends):
