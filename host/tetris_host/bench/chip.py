@@ -1,4 +1,4 @@
-"""The kit's own reading of a fabric.
+"""The kit's own model of a fabric's paths.
 
 It takes only the list of wires. The planner, the driver and the gateware share their code for
 paths, so a model that used that code could not disagree with them.

@@ -23,7 +23,7 @@ T = TypeVar("T")
 class Driver:
     """Make one with `serial`, `axi`, `pcie` or `mapped`, before the design's reset.
 
-    That puts the link's inputs at rest. It first speaks to the design when it is first awaited.
+    Making it drives the link's inputs to idle. It sends nothing until a method is awaited.
     """
 
     def __init__(self, open_link: Callable[[], Awaitable[Transport]]) -> None:
@@ -94,7 +94,7 @@ class Driver:
         return cls(open_link)
 
     async def connect(self) -> Controller:
-        """The controller. Use those of its methods that reach the design through `call`."""
+        """The `Controller`. Any of its methods that reaches the design must go through `call`."""
         async with self._turn:
             if self._controller is None:
                 self._controller = await bridge.call(partial(Controller, await self._open_link()))
@@ -113,7 +113,7 @@ class Driver:
     async def run_many(
         self, plans: Iterable[Schedule], *, watchdog: Time | None = None, **options: Any
     ) -> list[Schedule]:
-        """As `Controller.run_many`, but all at once."""
+        """As `Controller.run_many`, but it returns a list when all have run."""
         if watchdog is not None:
             options["watchdog"] = parse_ps(watchdog, "watchdog") / 1e12
         switch = await self.connect()

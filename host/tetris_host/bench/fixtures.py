@@ -17,7 +17,10 @@ def simulator(request: pytest.FixtureRequest, tmp_path: Path) -> Simulator:
 
 
 def installed(name: str, folder: Path) -> Simulator:
-    """A missing one skips the test, or fails it if all are or TETRIS_REQUIRE_SIMULATORS is 1."""
+    """The named simulator. If it is not installed, the test is skipped.
+
+    The test fails instead if no simulator is installed, or if TETRIS_REQUIRE_SIMULATORS is 1.
+    """
     chosen = Simulator(name, folder)
     if missing := chosen.missing():
         reason = f"{chosen.name} cannot run, for want of {', '.join(missing)}"

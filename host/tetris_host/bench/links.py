@@ -33,7 +33,7 @@ _EAGER_POLLS, _PAUSE_PS, _LONGEST_PAUSE_PS = 4, 100_000, 5_000_000
 
 
 def quieten(*loggers: logging.Logger) -> None:
-    """cocotbext's models log every byte and every access."""
+    """Stop cocotbext's models from logging every byte and every access."""
     for logger in loggers:
         logger.setLevel(logging.WARNING)
 
@@ -78,7 +78,7 @@ class Line:
                 ) from None
         return data
 
-    # As `SerialPort`:
+    # The rest is the interface of `SerialPort`.
 
     def send(self, data: bytes) -> None:
         wait(lambda: self.write(data))
@@ -165,7 +165,7 @@ class PcieHost:
 
 
 class _Pacer:
-    """Polling in Python costs far more than the idle cycles of a design, so it slows down."""
+    """Spaces out polls that bring no news, since a poll costs far more than idle cycles do."""
 
     def __init__(self) -> None:
         self._seen: Status | None = None

@@ -1,4 +1,4 @@
-"""The fabric, as light sees it. It knows the drive pins and the chip, and no schedule."""
+"""A model of the optics. It follows the drive pins and the wiring, and knows no schedule."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""What the order of a schedule's circuits asks of each one. The plan's times play no part."""
+"""Which earlier circuits each circuit must wait for. This uses their order, not their times."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -41,7 +41,7 @@ class Turn:
         return f"circuit {self.index} ({src} to {dst} via {via})"
 
     def failure(self, time_ps: int, fault: str, element: int | None = None) -> BenchFailure:
-        """Where no one element is to blame, this names all of the path's."""
+        """A failure of this circuit. Without `element`, it names every element on the path."""
         if element is None:
             names = ", ".join(self.element_names[passage.element] for passage in self.path)
             return BenchFailure(f"{self}, through elements {names}: {fault}", time_ps, self.index)

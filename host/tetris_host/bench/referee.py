@@ -79,7 +79,7 @@ class Referee:
             self._trigger = time_ps, pins.drive
         for port in set_bits(before.done & ~pins.done):
             self._done_fell_ps[port] = time_ps
-        # These two come before the grants' falls, so that a tie counts as under the grant.
+        # Handle these before any fall of a grant, so that a tie counts as under the grant.
         for port in set_bits(pins.done & ~before.done):
             self._done_rose(time_ps, port)
         for element in set_bits(pins.drive ^ before.drive):

@@ -1,4 +1,4 @@
-"""Holds a design's grants and drive pins to the timing model, as they change."""
+"""Checks a design's grants and drive pins against the timing model, as they change."""
 
 from typing import get_args
 

@@ -114,7 +114,7 @@ class Simulator:
         arguments: list[str],
         runtime: str | None,
     ) -> None:
-        """Verilator's own library takes longer than most designs, so it is kept as `runtime`."""
+        """Verilator's library compiles slower than most designs, so it is cached as `runtime`."""
         flags, arguments = MAKEFLAGS, ["-Wno-fatal", *arguments]
         if not inner:
             control = folder / "public.vlt"
@@ -175,7 +175,7 @@ def _search_path() -> str:
 
 @functools.cache
 def _version(name: str) -> tuple[str, ...]:
-    """A build is linked to cocotb's libraries, so their place counts too."""
+    """The tools' part of a build's key. It has the path of cocotb, whose libraries are linked."""
     command = ["iverilog", "-V"] if name == "icarus" else ["verilator", "--version"]
     version = subprocess.check_output(command, text=True)
     return version, importlib.metadata.version("cocotb"), str(libs_dir)

@@ -43,7 +43,7 @@ Link = Literal["serial", "pcie"]
 def twin_config(
     fabric: int | Fabric, baud: int | None = None, dac: bool = False, link: Link | None = None
 ) -> Config:
-    """The gateware of a twin that is told no more than this. A number is a Beneš fabric's ports."""
+    """A twin's gateware, with defaults for the rest. A number means a Beneš fabric of that size."""
     ports, wiring = (fabric.ports, fabric) if isinstance(fabric, Fabric) else (fabric, None)
     config = _with_link(Config(ports=ports, wiring=wiring, baud=baud or FAST_BAUD), link, baud)
     if dac:
@@ -75,9 +75,9 @@ class Twin:
     can, and all but stops while the controller has nothing to do. With `link="pcie"` it has a PCIe
     slot in place of the port, which only this program can reach, through `transport()`.
 
-    The chip is its own. Its `chip_stuck` elements ignore their drive, as in {"MZI5": "bar"}, and
-    its elements take `chip_settle` seconds to settle. Without that they are as fast as each plan
-    says, or take 10 µs behind a DAC, which adds a time of its own.
+    Its simulated chip can differ from the plan. The `chip_stuck` elements ignore their drive, as in
+    {"MZI5": "bar"}, and elements take `chip_settle` seconds to settle. Without that they are as
+    fast as each plan says, or take 10 µs behind a DAC, which adds a time of its own.
 
     If the `Config` has a DAC, the chip is an analogue one, drawn by `chip_seed`, whose `dead`
     elements do not respond; and `meter` reads its output monitors.

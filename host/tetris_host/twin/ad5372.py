@@ -30,7 +30,7 @@ READ_CYCLE_NS, ANSWER_NS = 50, 25
 POWERED_DOWN, THERMAL_SHUTDOWN, OVERHEATED = 0b1, 0b10, 0b1_0000
 #: t16: an output begins to move at most this long after LDAC falls.
 RESPONSE_NS = 3000
-#: It then settles in 20 µs as a rule, and in this at most.
+#: The longest that an output then takes to settle. 20 µs is typical.
 SETTLING_NS = 30_000
 
 
@@ -66,7 +66,7 @@ class Ad5372:
         self.calculation_ns = 1500.0
         #: Data frames taken since the last reset.
         self.writes = 0
-        #: What each rule with a time of its own must have to spare, for pins that are not in step.
+        #: Extra time that each timing rule demands, to allow for skew between the pins.
         self.margin_ns = 0.0
         self._powered, self._hot = True, False
         self._answer: int | None = None

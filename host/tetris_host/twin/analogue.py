@@ -14,7 +14,7 @@ from .plant import Plant
 
 #: How long a heater takes to settle, unless the plant is given `settle_cycles`.
 HEATER_NS = 10_000
-#: After a mishap the plant keeps the clock running for this long a chip, for it to be noticed.
+#: After a DAC fault the plant keeps the clock running this long per chip, so the gateware sees it.
 WATCH_NS = 1_000_000
 
 

@@ -61,7 +61,7 @@ def _key(config: Config, compiler: list[str]) -> str:
 
 
 def _build(config: Config, compiler: list[str], scratch: Path) -> Path:
-    from .harness import Harness  # a twin that is already built does without Amaranth
+    from .harness import Harness  # a twin that is already built needs no Amaranth
 
     harness = Harness(config)
     sources = [*translate(harness.to_rtlil(), scratch), _HERE / "loop.cpp"]

@@ -44,7 +44,7 @@ struct Clocked {
     for (size_t index = 0; index < count; index++) (design.*ran[index]->commit)();
   }
 
-  // Lets a write show, and says whether that changed anything.
+  // Commits a register's pending write, and says whether its value changed.
   template <size_t Bits>
   CXXRTL_ALWAYS_INLINE bool latch(wire<Bits>& flip_flops) {
     if (flip_flops.curr == flip_flops.next) return false;

@@ -16,10 +16,14 @@ from tetris_hdl.serial.controller import SerialController
 class Harness(wiring.Component):
     """The controller, with a serial line if the `Config` has a baud rate, and with PCIe if not.
 
-    inputs, outputs: the pins that the plant sees, packed as `pins` lists them.
-    rx: in, and tx: out. The serial line.
-    request: in, and completion: out. What a 32-bit access needs of the PCIe block's two streams,
-        packed for pcie_block.hpp. The block runs on the core's clock.
+    inputs: in. The controller's inputs that the plant drives, packed as `pins` lists them.
+    outputs: out. The controller's outputs that the plant sees, packed in the same way.
+    rx: in. The serial line from the host.
+    tx: out. The serial line to the host.
+    request: in. With PCIe, in place of `rx`: the signals of the request stream that a 32-bit access
+        needs, packed for pcie_block.hpp. The block runs on the core's clock.
+    completion: out. With PCIe, in place of `tx`: those of the completion stream, and the request
+        stream's `tready`.
     """
 
     def __init__(self, config: Config) -> None:

@@ -12,7 +12,7 @@
 
 class Journal {
  public:
-  // Cycles. A timer that is loaded with 0, 1 or 2 goes round a whole number of times in these.
+  // In cycles. It is a multiple of the period of a timer that reloads itself with 0, 1 or 2.
   static constexpr int64_t WINDOW = 12;
 
   bool is_open() const { return open_; }

@@ -11,7 +11,7 @@ Cargo = list[tuple[int, Block]]
 
 
 class Ledger:
-    """Every byte starts at its origin, and is in one place at a time. It moves only as light."""
+    """Tracks which port has each byte. A byte starts at its origin, and only a circuit moves it."""
 
     def __init__(self, demand: Matrix) -> None:
         #: The bytes that have reached their destinations.
@@ -23,7 +23,7 @@ class Ledger:
                 self._held[origin, origin, destination].append(range(size))
 
     def take(self, port: int, blocks: Iterable[Block]) -> Cargo:
-        """Remove from a port as much of these blocks as it has. The rest go out as noise."""
+        """Remove and return as much of these blocks as the port has. It cannot send the rest."""
         cargo, position = [], 0
         for origin, destination, offset, size in blocks:
             key, kept = (port, origin, destination), []
@@ -39,7 +39,7 @@ class Ledger:
         return cargo
 
     def give(self, port: int, cargo: Cargo, lit: range) -> None:
-        """Hand a port the cargo that was in this part of the transfer."""
+        """Give a port the part of the cargo whose positions in the transfer are in `lit`."""
         for origin, destination, offset, size in _within(cargo, lit):
             if port == destination:
                 self.delivered += size

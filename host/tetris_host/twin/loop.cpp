@@ -9,7 +9,7 @@
 // The part of the state that Python reads; `Status` in simulator.py mirrors it.
 struct Status {
   uint64_t cycle;      // the next one to run
-  uint32_t unsent;     // bytes that have yet to start for the gateware
+  uint32_t unsent;     // bytes from the host that have yet to go on the link
   uint32_t received;   // bytes from the gateware that wait to be collected
   uint32_t quiet;      // cycles since the link last carried anything, either way
   uint8_t rx, tx;      // a serial line in the last cycle, named as the gateware names it
@@ -44,7 +44,7 @@ struct Twin {
 #endif
 
 constexpr uint32_t MAX_QUIET = 1u << 30;
-// The windows that one skip may spend, whether they end in a jump or not.
+// The most journal windows that one `twin_skip` runs, whether they end in a jump or not.
 constexpr int MAX_WINDOWS = 32;
 
 EXPORT Twin* twin_new(uint32_t cycles_per_byte) { return new Twin(cycles_per_byte); }

@@ -1,4 +1,4 @@
-"""The optical chip, wired here and by nothing in the planner, so that the two can disagree."""
+"""The optical chip. It shares no wiring code with the planner, so that it can catch its bugs."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple

@@ -53,7 +53,7 @@ class Plant:
 
     A byte moves only from a port that has it, over settled elements, to the circuit's receiver, and
     counts only at its destination. To try faults, put a port in `mute` (it never answers), `jammed`
-    (its done never falls) or `hasty` (it forwards without waiting).
+    (its done stays high) or `hasty` (it forwards without waiting).
     """
 
     def __init__(self, mesh: Mesh, clock_hz: int) -> None:

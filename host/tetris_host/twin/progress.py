@@ -1,4 +1,4 @@
-"""A sign of life from a twin that is slow over one schedule."""
+"""Progress messages from a twin that takes long over one schedule."""
 
 import logging
 import time
@@ -10,13 +10,13 @@ from .endpoints import Endpoints
 
 logger = logging.getLogger(__name__)
 
-#: Between two looks. It is CPU time, so that a busy computer does not make a short run talk.
+#: The time between two checks. It is CPU time, so that a short run on a busy computer logs nothing.
 LOOK_SECONDS = 1.5
 LOOKS_PER_LINE = 3
 
 
 class Progress:
-    """Logs how far the endpoints have got, once two looks have found them on the same schedule."""
+    """Logs how far the endpoints have got, once two checks in a row find the same schedule."""
 
     def __init__(self, endpoints: Endpoints, clock_hz: int) -> None:
         self._endpoints, self._clock_hz = endpoints, clock_hz

@@ -20,10 +20,11 @@ LEAST_SKIP_SECONDS, MOST_SKIP_SECONDS = 0.0005, 0.02
 
 
 class Rig:
-    """Runs them together. Whoever does so from a second thread must hold `lock`.
+    """Runs the gateware and the plant together. Any other thread that does so must hold `lock`.
 
     Long waits for a fabric to settle are skipped, as journal.hpp describes. That changes no pin's
-    timing, and never takes the twin's time forward faster than the host's.
+    timing, and never takes the twin's time forward faster than the host's. Time under a grant is
+    never skipped, and skipping stops while the host is silent.
     """
 
     def __init__(
@@ -45,7 +46,7 @@ class Rig:
 
     @property
     def awaits_host(self) -> bool:
-        """Whether it is in a long wait, and can skip no more until a host that is there speaks."""
+        """Whether it is in a long wait, and may skip no further until the host's next message."""
         status, is_waiting = self.status, self._is_slow and self._waiting_since is not None
         is_spent = status.cycle + SLICE_CYCLES > self._skip_to and not status.received
         return is_waiting and is_spent and SLICE_CYCLES < status.quiet < QUIET_CYCLES
@@ -68,7 +69,7 @@ class Rig:
             self.step(until)
 
     def step(self, until: int) -> None:
-        """Run until the first of that cycle, a change of a pin, and the answer to a PCIe read."""
+        """Run until cycle `until`, or until a pin changes or a PCIe read is answered."""
         self._advance(self.simulator.run, until)
 
     def skip(self) -> None:

@@ -40,7 +40,10 @@ _FUNCTIONS = {
 
 
 class Simulator:
-    """`inputs` hold from the next cycle on. `outputs` are as they were in the last one."""
+    """One instance of the compiled gateware.
+
+    A change to `inputs` applies from the next cycle on. `outputs` are those of the last cycle run.
+    """
 
     def __init__(self, config: Config) -> None:
         folder = build.built(config)
@@ -62,7 +65,7 @@ class Simulator:
         self._output_bytes = _bytes_at(library.twin_outputs(twin), self.output_widths)
 
     def run(self, until: int) -> bool:
-        """Run up to cycle `until`, or through the first that changes an output; say which."""
+        """Run up to cycle `until`. Stop early, and return True, after a cycle changes an output."""
         return self._advance(self._library.twin_run, until)
 
     def skip(self, until: int) -> bool:

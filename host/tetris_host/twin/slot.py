@@ -14,12 +14,12 @@ _ACCESS, _IS_WRITE = struct.Struct("<II"), 1 << 31
 #: A read that has had no answer for this long fails: 50 µs, the least that PCIe sets by default.
 COMPLETION_TIMEOUT_CYCLES = 5000
 RESET_CYCLES = 16
-#: The twin's own thread keeps off the clock until the host has left it alone for this long.
+#: The twin's own thread runs the clock only once the host has made no access for this long.
 HOST_SECONDS = 0.002
 
 
 class Slot:
-    """Indexing it is a 32-bit access to BAR 0.
+    """The twin's PCIe slot. `slot[address]` is a 32-bit load or store in BAR 0.
 
     A store is posted, and costs the host almost nothing. A load runs the clock itself until its
     answer comes, which is much quicker than to wait for the twin's thread. Neither a root complex
@@ -74,7 +74,7 @@ class Slot:
         return PcieLink(SlotBar(self))
 
     def serve(self, rest_seconds: float) -> None:
-        """Keep time going while the host is not."""
+        """Run the clock while the host makes no accesses."""
         if time.monotonic() - self._loaded_at < HOST_SECONDS:
             time.sleep(5 * HOST_SECONDS)
             return

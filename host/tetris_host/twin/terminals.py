@@ -16,7 +16,7 @@ READ_BYTES = 65536
 
 
 class Terminal(Protocol):
-    """Only `wait` waits."""
+    """The twin's end of a host's connection. No method blocks, except `wait`."""
 
     #: What a host opens.
     name: str
@@ -34,7 +34,7 @@ class Terminal(Protocol):
 
 def open_terminal() -> Terminal:
     if sys.platform != "win32":
-        # These are how a system without pseudo-terminals, or with slow ones, says so.
+        # A system with no pseudo-terminals, or none that takes a board's rate, raises one of these.
         with suppress(ImportError, AttributeError, NotImplementedError, OSError, ValueError):
             return PseudoTerminal()
     return Loopback()
@@ -77,8 +77,8 @@ if sys.platform != "win32":
 class Loopback:
     """A TCP port that only this computer can reach. Its `name` is a URL, as pyserial has them.
 
-    One client holds it at a time. Any other finds it at its end at once, and can only halt the
-    board, as `tetris abort` does.
+    One client holds it at a time. Any other reads end-of-file at once, and can only halt the board,
+    as `tetris abort` does.
     """
 
     def __init__(self) -> None:

@@ -1,8 +1,11 @@
 """From RTLIL to C++ that compiles quickly and skips what is idle.
 
 CXXRTL writes a cycle as one long function. The time that g++ needs grows much faster than a
-function's length, and most of a controller is idle in most cycles. So the statements are dealt,
+function's length, and most of a controller is idle in most cycles. So the statements are split,
 unchanged, into short groups, and a group runs only after something that it reads has changed.
+
+Rewriting CXXRTL's output ties the twin to Yosys 0.50. Verilator would need no rewriting, but its
+twin runs slower: benchmarks/simulators.py compares the two.
 """
 
 from collections import defaultdict
@@ -75,7 +78,7 @@ def translate(rtlil: str, folder: Path) -> list[Path]:
 
 
 def _by_locality(design: Design) -> list[Statement]:
-    """The statements by the names that they write, each after those whose results it needs.
+    """Sort the statements by the names that they write, but each after those that it reads from.
 
     Names follow the design's hierarchy, so neighbours then tend to be busy at the same time.
     """

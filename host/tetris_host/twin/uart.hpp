@@ -41,7 +41,7 @@ class Receiver {
 };
 
 // CXXRTL makes `tx` a wire if it comes straight from a register. It is then a cycle ahead of the
-// other outputs, which matters to no one.
+// other outputs, which nothing depends on.
 inline bool level(const value<1>& pin) { return pin.get<bool>(); }
 inline bool level(const wire<1>& pin) { return pin.curr.get<bool>(); }
 
