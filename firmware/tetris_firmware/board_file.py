@@ -131,7 +131,7 @@ def _kind(key: str) -> Any:
 
 
 def _check_known(what: str, name: str, known: Iterable[str]) -> None:
-    """A slip of the pen must not leave a default in force, least of all for a voltage limit."""
+    """Refuse an unknown name, so that a typo cannot leave a default, such as a voltage limit."""
     if name not in known:
         close = difflib.get_close_matches(name, known, 1)
         hint = f"did you mean {close[0]}?" if close else f"there are {', '.join(known)}"

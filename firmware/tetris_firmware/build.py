@@ -16,9 +16,9 @@ from .board import Board
 from .fpga import tool_versions
 from .toolchain import Fit
 
-#: Placement is a random search, and any edit to the design deals it anew.
+#: Placement is a random search whose result changes with any edit, so several seeds are tried.
 SEEDS = range(1, 5)
-#: Seeds differ by about a tenth, so a design that is further off than this is not tried again.
+#: Seeds differ in Fmax by about a tenth. Below this share of the clock, no other seed is tried.
 WITHIN_REACH = 0.8
 _FIT = "fit.json"
 
@@ -27,7 +27,7 @@ Progress = Callable[[str], None]
 
 @dataclass(frozen=True)
 class Bitstream:
-    """`path` is in the cache, beside the tools' logs."""
+    """A built bitstream. `path` is in the cache, beside the tools' logs."""
 
     path: Path
     fit: Fit
@@ -54,7 +54,7 @@ def _key(board: Board, config: Config) -> str:
 
 
 def _build(board: Board, config: Config, folder: Path, progress: Progress) -> Path:
-    from .top import Top  # a bitstream that is already built does without Amaranth
+    from .top import Top  # a bitstream that is already built needs no Amaranth
 
     top = Top(board, config)
     progress(f"synthesising {config.fabric.name} for the {board.fpga}; a build takes minutes")

@@ -38,12 +38,12 @@ def flash(
     command = [_program(), "--board", board.loader, "--file-type", "bit"]
     command += ["--write-flash" if persistent else "--write-sram"]
     command += [f"--ftdi-serial={serial}"] if serial else []
-    # It writes from address 0, which is where a bootloader lives. It is never told to lift the
-    # flash's write protection, but not every bootloader has any.
+    # openFPGALoader writes from address 0, which is where a bootloader lives. It is never told to
+    # lift the flash's write protection, but not every bootloader is protected.
     risk = f"--persistent overwrites any bootloader in the flash memory of {board.name}"
     if persistent and board.bootloader and not agrees(f"{risk}. Go on?"):
         raise InputError(f"{risk}, so nothing was written: add --yes to allow that")
-    # It draws its progress on standard output, which is kept for results.
+    # The loader draws its progress on standard output, which is kept for results.
     if status := subprocess.call([*command, path.resolve()], stdout=sys.__stderr__):
         raise TetrisError(
             f"openFPGALoader failed with status {status}: check the cable, the udev rules, and "

@@ -10,7 +10,12 @@ from .clock import Dividers
 
 
 class Pll(wiring.Component):
-    """An ECP5 PLL. `clock` is not to be trusted until `locked`, which is asynchronous."""
+    """An ECP5 PLL, which makes the controller's clock from the board's oscillator.
+
+    oscillator: in. The reference clock.
+    clock: out. The controller's clock. It is not to be trusted until `locked`.
+    locked: out. The PLL has locked. This is asynchronous to `clock`.
+    """
 
     def __init__(self, dividers: Dividers) -> None:
         self._dividers = dividers

@@ -61,7 +61,7 @@ def synthesise(folder: Path) -> None:
 
 
 def place_and_route(folder: Path, fpga: Fpga, clock_hz: int, seed: int) -> Fit:
-    """Missed timing is for the caller to judge. Without `CONSTRAINTS` the design gets no pins."""
+    """Run nextpnr. The caller judges the timing. Without `CONSTRAINTS` no pin is assigned."""
     pins = ["--lpf", CONSTRAINTS, "--textcfg", _ROUTED]
     _run(
         "nextpnr",
@@ -88,7 +88,7 @@ def pack(folder: Path) -> None:
 
 
 def discard_netlists(folder: Path) -> None:
-    """They are a hundred times the size of the bitstream and the logs."""
+    """Delete the intermediate files, which are a hundred times the size of the rest."""
     for name in DESIGN, NETLIST, _ROUTED:
         (folder / name).unlink()
 

@@ -21,9 +21,16 @@ _RESTING_HIGH = "rx", "dac_busy_n"
 
 
 class Top(Elaboratable):
-    """A `SerialController`, held in reset until the PLL locks and while the reset pin is active.
+    """A `SerialController`, kept in reset until the PLL locks and while the reset pin is active.
 
     No register lies between the controller and the pins, so the twin's cycle counts are a board's.
+    `ports` has an FPGA pin for each bit that the board file connects, inverted if the file says so.
+
+    oscillator: in. The board's clock.
+    reset: in. Resets the controller three cycles later. It may be asynchronous.
+    held: out. Pins that the board needs to be kept high.
+
+    It also has the ports listed in `SerialController`.
     """
 
     def __init__(self, board: Board, config: Config) -> None:

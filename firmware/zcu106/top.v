@@ -1,4 +1,4 @@
-// A 4-port controller on AMD's ZCU106, as a PCIe Gen3 x2 card. See docs/pcie.md.
+// A 4-port controller on AMD's ZCU106, as a PCIe Gen3 x2 card. See docs/your-design.md.
 // Vivado has not run this. It is linted against a stub of the PCIe block.
 `default_nettype none
 

@@ -14,22 +14,23 @@ from .protocol import COUNT_BITS, OP_BITS, WINDOW_BITS, Window
 
 
 class CommandQueue(wiring.Component):
-    """Gives out the commands up to `tail`, one a cycle, two cycles after `tail` moves.
+    """Gives out the commands up to `tail`, one a cycle, starting two cycles after `tail` moves.
 
     A write only stores a word, and only `tail` hands it over. So a write can be repeated, or made
     before its frame's CRC is known, without a command running twice or by mistake.
 
-    write: in. From the bus. Those to the COMMANDS and DURATIONS windows count.
-    tail: in, and head: out. The commands handed over, and those whose room is free again.
-    keep: in. No room is freed, so `head` stays 0 and no link overwrites a command.
+    write: in. The bus's writes. Those to the COMMANDS and DURATIONS windows are stored.
+    tail: in. The number of commands that the host has handed over.
+    head: out. The number of commands that have been fetched, and whose room is free again.
+    keep: in. Keeps the commands for a replay: `head` stays 0, so no link overwrites one.
     drained: out. Every command up to `tail` has been fetched.
-    rewind: in. With `keep`, a pulse while `drained` goes back to the first command.
-    commands: out.
+    rewind: in. A pulse goes back to the first command. Give it only with `keep` and `drained`.
+    commands: out. The stream of commands, each with its duration.
     """
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._place = Signal(COUNT_BITS, name="place")  # of the next command to fetch
+        self._place = Signal(COUNT_BITS, name="place")  # counts the commands fetched
         super().__init__(
             {
                 "write": In(layouts.strobe(layouts.BusWrite)),
@@ -67,7 +68,7 @@ class CommandQueue(wiring.Component):
         return m
 
     def _ring(self, m: Module, window: Window, bits: int, advance: Value) -> list[Value]:
-        """A window with entries of one word or two. Gives those of the entry that was fetched."""
+        """Make the memory behind a window, and return the one or two words of the fetched entry."""
         request, words = self.write.payload, []
         in_window = self.write.valid & (request.address[WINDOW_BITS:] == window >> WINDOW_BITS)
         word_bits = int(bits > 32)

@@ -16,8 +16,8 @@ from .strides import Strides
 
 #: The two ends of a line may differ by about 5% before a stop bit is missed. Ours takes under half.
 MAX_BAUD_ERROR = 0.02
-#: Bits of equal length are used while they are this close to the rate. Past it, they differ by a
-#: cycle, which takes a bit of at least `_MIN_UNEVEN_CYCLES` to stay a small part of it.
+#: Every bit takes the same whole number of cycles if that is within `_MAX_EVEN_ERROR` of the rate.
+#: Otherwise bits differ by one cycle, provided that each is at least `_MIN_UNEVEN_CYCLES` long.
 _MAX_EVEN_ERROR, _MIN_UNEVEN_CYCLES = 0.015, 8
 
 
@@ -33,7 +33,7 @@ class Config:
     baud: int = 3_000_000
     #: The default covers a 16 ms round trip at 3 Mbaud, or two full matrices at 64 ports.
     command_depth: int = 0
-    #: How far a port can run ahead of another. Too little is safe, but late.
+    #: Bounds how far a port can run ahead of another. Too little is safe, but delays grants.
     lane_depth: int = 0
     log_depth: int = 0
     #: Analogue drive, beside the drive pins.
@@ -87,7 +87,7 @@ class Config:
         return self.clock_hz / self.cycles_per_bit / self.baud - 1
 
     def parameters(self) -> str:
-        """All but the fabric, as a line of text that has nothing of a user's in it."""
+        """Every parameter but the fabric, as one line. It has no text that a user wrote."""
         names = (field.name for field in fields(self) if field.name != "wiring")
         return ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
 

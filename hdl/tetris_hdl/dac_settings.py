@@ -1,4 +1,4 @@
-"""The DACs of a build. Unlike the gateware in `dac`, this does without Amaranth."""
+"""The DACs of a build. Unlike the gateware in `dac`, this does not import Amaranth."""
 
 from collections import Counter
 from collections.abc import Sequence

@@ -28,14 +28,20 @@ class Endpoint(wiring.Component):
     """Lets one packet through for each grant, waits out its flight, and answers with `done`.
 
     It runs on the card's clock, and stores no data: `s_axis` reaches `m_axis` in the same cycle.
+    The first beat can pass at the fourth clock edge after `grant` rises, and `done` rises
+    `flight_cycles` + 2 edges after the last beat.
 
-    s_axis_*: in. One packet for each of this port's circuits, in the schedule's order. A packet of
-        one beat with no `tkeep` bit set is an empty circuit: it is dropped, and answered at once.
-    m_axis_*: out. To the transmitter. A cut withdraws `tvalid`, even from a beat that is waiting.
-    grant: in. From the controller. It may be asynchronous.
-    done: out. To the controller, from a register. It stays high until `grant` falls.
-    flight_cycles: in. From a beat on `m_axis` until its light has left the fabric. It is read at a
-        packet's last beat.
+    s_axis_tdata, s_axis_tkeep, s_axis_tlast, s_axis_tvalid: in. One packet for each of this port's
+        circuits, in the schedule's order. A packet of one beat with no `tkeep` bit set is an empty
+        circuit: it is dropped, and answered at once.
+    s_axis_tready: out. Low except while a granted packet may pass.
+    m_axis_tdata, m_axis_tkeep, m_axis_tlast, m_axis_tvalid: out. The same beats, to the
+        transmitter. A cut withdraws `tvalid`, even from a beat that is waiting.
+    m_axis_tready: in. The transmitter can take a beat.
+    grant: in. The controller's grant pin, which may be asynchronous.
+    done: out. To the controller's done pin, from a register. It stays high until `grant` falls.
+    flight_cycles: in. The time from a beat on `m_axis` until its light has left the fabric. It is
+        read at a packet's last beat.
     empty: in. While it is high, a grant that finds no beat on offer is an empty circuit. While it
         is low, the grant waits for its packet.
     cut: out. `grant` fell before `done` rose. The rest of the packet stays in `s_axis`, and no
@@ -44,7 +50,7 @@ class Endpoint(wiring.Component):
     """
 
     def __init__(self, width: int) -> None:
-        # The proof has invariants about these two.
+        # These two are attributes so that the proof can state invariants about them.
         self.phase = Signal(Phase)
         self.timer = Signal(signed(FLIGHT_BITS + 1))
         stream = {
@@ -70,7 +76,7 @@ class Endpoint(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         phase, timer = self.phase, self.timer
-        # It starts high, so that only a real low can lead out of CLOSED.
+        # `granted` starts high, so that only a real low on `grant` can lead out of CLOSED.
         granted = Signal()
         m.submodules.synchroniser = FFSynchronizer(self.grant, granted, stages=SYNC_CYCLES, init=1)
 

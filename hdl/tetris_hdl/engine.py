@@ -24,10 +24,17 @@ from .strides import Strides
 
 
 def switch_pins(config: Config) -> dict[str, wiring.Member]:
-    """The pins to the fabric and the endpoints. The inputs may be asynchronous.
+    """The ports that lead to the fabric and the endpoints. The inputs may be asynchronous.
 
-    `busy` is high while the controller has something to do by itself: the BUSY flag is set, or it
-    is timing a heartbeat.
+    drive: out. The state of each element: 0 is bar and 1 is cross.
+    grant: out. A bit for each port, high while its transmitter may send.
+    done: in. A bit for each port. The endpoint raises it when it has finished sending.
+    trigger: in. A rising edge starts an armed batch, in the mode TRIGGER_PIN.
+    armed: out. A batch is permitted, and waits for its trigger.
+    busy: out. The controller has something to do by itself: the BUSY flag is set, or it is timing a
+        heartbeat.
+
+    A build with DACs also has the ports listed in `dac_pins`.
     """
     return {
         "drive": Out(config.fabric.elements),
@@ -45,10 +52,13 @@ class Engine(wiring.Component):
 
     It leaves reset halted: no grant is high, and commands are discarded.
 
-    bus: in. The link's way to the registers and windows.
-    queue_tail, queue_head: out. Those registers.
-    write_cycles: in. The cycles since the link began to receive its latest write.
-    The rest are the `switch_pins`.
+    bus: in. The link's reads and writes. A read is answered `READ_LATENCY` cycles later.
+    queue_tail: out. The QUEUE_TAIL register, for a link that fills the command queue itself.
+    queue_head: out. The QUEUE_HEAD register, for the same purpose.
+    write_cycles: in. The cycles since the link began to receive its latest write. It is copied to
+        WRITE_CYCLES when QUEUE_TAIL moves.
+
+    It also has the ports listed in `switch_pins`.
     """
 
     def __init__(self, config: Config) -> None:
@@ -79,7 +89,7 @@ class Engine(wiring.Component):
         m = Module()
         registers, queue, core, log = self._registers, self._queue, self._core, self._log
 
-        # The core stays halted until the restart has cleared everything around it.
+        # A *restart* is the rise of RUN. The core stays halted until it has cleared the rest.
         run = registers[Register.RUN]
         restart = delayed(m, rose(m, run), name="restart")
         halted = Signal(init=1)
@@ -109,7 +119,7 @@ class Engine(wiring.Component):
         self._connect_replay(m, restart, halted)
         self._connect_heartbeat(m, run & ~halted)
         self._connect_dac(m, halted)
-        # A restart is let through first, so that the log always tells of the halt.
+        # A failed DAC halts the controller only once it has restarted, so that HALT is logged.
         dac_failed = self._dac.failed & ~halted if self._dac else 0
         m.d.comb += registers.halt.eq(self._heartbeat.halt | dac_failed)
         self._connect_log(m, time, halted, queued)
@@ -181,7 +191,7 @@ class Engine(wiring.Component):
         with m.Elif(self._core.end):
             m.d.sync += batches.eq(batches + 1)
         m.d.comb += [
-            # A halted queue runs dry, and its head meets its tail, as after any other run.
+            # A halt ends `keep`, so the queue drains and QUEUE_HEAD reaches QUEUE_TAIL, as usual.
             queue.keep.eq(self._mode(Mode.REPLAY) & ~halted),
             queue.rewind.eq(replay.rewind),
             replay.enabled.eq(queue.keep),
@@ -283,7 +293,8 @@ class Engine(wiring.Component):
 
     def _show_state(self, m: Module, time: Value, halted: Value, queued: Value) -> None:
         queue, core, log = self._queue, self._core, self._log
-        # Work takes some cycles to pass from one part to the next. `busy` bridges those gaps.
+        # No part shows activity while work passes between two of them, so `bridge` keeps `busy`
+        # high for a while after the latest activity.
         moving = queue.commands.valid & queue.commands.ready
         activity = [queued, moving, core.counting, log.writing]
         activity += [self._dac.working] if self._dac else []
@@ -302,7 +313,7 @@ class Engine(wiring.Component):
             State.ARMED: core.armed,
             State.BUSY: busy,
             State.TIMED_OUT: any_of(m, core.timed_out),
-            State.STUCK: any_of(m, core.stuck),
+            State.HELD_DONE: any_of(m, core.held_done),
             State.SPURIOUS: any_of(m, core.spurious),
             State.MISSED_TRIGGER: core.missed_trigger,
             State.TRACE_LOST: log.trace_lost,
@@ -318,7 +329,7 @@ class Engine(wiring.Component):
             Register.TIME: time[:32],
             Register.GRANTED: core.grant,
             Register.TIMED_OUT: core.timed_out,
-            Register.STUCK: core.stuck,
+            Register.HELD_DONE: core.held_done,
             Register.SPURIOUS: core.spurious,
             Register.DRIVE: core.drive,
         }

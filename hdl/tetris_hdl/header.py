@@ -133,4 +133,6 @@ def _members(enumeration: type[Enum]) -> Iterator[str]:
     for name, member in enumeration.__members__.items():
         line = f"#define TETRIS_{enumeration.__name__.upper()}_{name} 0x{member.value:0{digits}x}u"
         meaning = getattr(member, "meaning", "")
+        if name != member.name:
+            meaning = f"Another name for {member.name}."
         yield f"{line:48} /* {meaning} */" if meaning else line

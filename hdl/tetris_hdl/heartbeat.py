@@ -11,13 +11,13 @@ from .protocol import TIMER_BITS
 
 
 class Heartbeat(wiring.Component):
-    """Asks for a halt once more than `limit_cycles` have passed with no `beat`.
+    """Asks for a halt `limit_cycles` + 2 cycles after the latest `beat`.
 
-    enabled: in. The time runs only while this is high.
-    limit_cycles: in. Read at each beat.
-    beat: in. A pulse starts the time again.
+    enabled: in. The timer runs only while this is high.
+    limit_cycles: in. The time allowed. It is read at each beat, and while `enabled` is low.
+    beat: in. A pulse starts the timer again.
     halt: out. The time is up.
-    lost: out. It has been up. This stays set.
+    lost: out. `halt` has been high. It stays set until a reset.
     """
 
     def __init__(self) -> None:
@@ -33,7 +33,7 @@ class Heartbeat(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        # A reset ends in the cycle in which `enabled` rises, and must leave the timer loaded.
+        # `enabled` rises just as a reset ends, so the timer must keep its load through the reset.
         timer = Signal(Countdown, reset_less=True)
         with m.If(self.beat | ~self.enabled):
             m.d.sync += timer.eq(self.limit_cycles)

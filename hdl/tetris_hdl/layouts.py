@@ -16,15 +16,19 @@ BusWrite = data.StructLayout({"address": ADDRESS_BITS, "data": 32, "lanes": 4})
 
 
 def strobe(payload: Shape) -> stream.Signature:
-    """A stream that is never held up."""
+    """A stream with no back-pressure: its payload is taken in each cycle in which it is valid."""
     return stream.Signature(payload, always_ready=True)
 
 
 class Bus(wiring.Signature):
-    """How a link reaches the registers and windows, as the link sees it.
+    """How a link reaches the registers and windows. The directions are the link's.
 
-    One write and one read can begin in every cycle. `lanes` are a write's byte enables. A read
-    has no side effect, and sees every write that began at least `READ_LATENCY` cycles before it.
+    One write and one read can begin in every cycle. A read has no side effect, and sees every write
+    that began at least `READ_LATENCY` cycles before it.
+
+    write: out. A word address, a word, and its byte enables, `lanes`.
+    read: out. A word address to read.
+    reply: in. The word that was read, `READ_LATENCY` cycles later.
     """
 
     def __init__(self) -> None:
@@ -38,7 +42,7 @@ class Bus(wiring.Signature):
 
 
 def command(fabric: Fabric) -> data.StructLayout:
-    """A command, with its duration above it."""
+    """The layout of a command for this fabric: its operation, its path and its duration."""
     code = path_code(fabric)
     bits = code.src_bits
     path = {"dst": bits, "via": bits - 1} if code.is_benes else {"turns": code.bits - bits}

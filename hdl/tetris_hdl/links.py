@@ -20,7 +20,7 @@ def controller_verilog(config: Config, link: str = "serial", module: str | None 
     if link not in LINKS:
         raise InputError(f"the link is one of {', '.join(LINKS)}, not {link!r:.40}")
     fabric = config.fabric
-    # Tools obey some comments, such as `synthesis translate_off`, so the name is never a phrase.
+    # The name goes in a comment. Tools obey some, such as `synthesis translate_off`, so no spaces.
     name = re.sub(r"[^A-Za-z0-9_.-]", "_", fabric.name)
     return (
         f"// A tetris-ocs controller. Written by `tetris verilog --link {link}`: do not edit.\n"

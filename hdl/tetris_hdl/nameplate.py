@@ -12,7 +12,7 @@ from tetris_scheduler.model.switch import switch_of
 
 from .protocol import MAX_DEPTH, MAX_ELEMENTS, MAX_FABRIC_BYTES, MAX_PORTS
 
-#: More than `MAX_ELEMENTS` elements with the longest names can fill.
+#: A limit for decompression. `MAX_ELEMENTS` elements with the longest names need less.
 _MAX_TEXT_BYTES = 2**22
 
 

@@ -3,7 +3,7 @@
 In the standard Beneš fabric a path is `src`, `dst` and `via`, as in a schedule. In any other it is
 `src` and its *turns*: the output lane that it takes at each *fork*, which is an element with two
 outputs that both lead to receivers. A path meets one element of a level at most, so the forks of a
-level share one bit. An element with one such output needs none, so no turns can lead nowhere.
+level share one bit. An element with one such output needs none. So any turns lead to a receiver.
 """
 
 from functools import lru_cache

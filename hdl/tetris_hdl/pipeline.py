@@ -25,9 +25,10 @@ def rose(m: Module, value: Value) -> Value:
 
 
 def reset_by(reset: Value, component: wiring.Component) -> Module:
-    """The component with `reset` in place of its domain's, not beside it as `ResetInserter` has it.
+    """The component with `reset` as its only reset.
 
-    That spares a gate in front of a reset that reaches most of the design.
+    `ResetInserter` would OR it with the domain's reset, which puts a gate in front of a signal that
+    reaches most of the design.
     """
     m = Module()
     m.domains.inner = inner = ClockDomain(local=True)
@@ -39,7 +40,7 @@ def reset_by(reset: Value, component: wiring.Component) -> Module:
 def forward(
     m: Module, pins: dict[str, wiring.Member], inner: wiring.Component, outer: wiring.Component
 ) -> None:
-    """Wire some of a component's pins through to those of the same names around it."""
+    """Connect each of `pins` between `inner` and the port of the same name on `outer`."""
     for name, member in pins.items():
         inside, outside = getattr(inner, name), getattr(outer, name)
         m.d.comb += outside.eq(inside) if member.flow == Out else inside.eq(outside)
@@ -64,7 +65,11 @@ def count_of(m: Module, bits: Value) -> Value:
 class Queue(wiring.Component):
     """A FIFO whose output comes from a register, since block RAM takes most of a cycle to read.
 
-    An item appears at `o` three cycles after it enters at `i`. `level` leaves out the one at `o`.
+    An item that enters an empty queue appears at `o` three cycles later.
+
+    i: in. The stream of items to queue.
+    o: out. The same items, in order.
+    level: out. The number of items inside, without the one on offer at `o`.
     """
 
     def __init__(self, payload: Shape, depth: int) -> None:

@@ -116,8 +116,8 @@ MAX_FABRIC_BYTES = 0x8000
 class Window(Documented):
     REGISTERS = 0x0000, "The registers."
     SNAPSHOT = 0x0100, "Read only. Word i is register i, as it was at the last write of SNAPSHOT."
-    CODES = 0x1000, "With a DAC. Element i's bar code, its cross code above. Writable if halted."
-    PUSH_PULL = 0x1800, "Read only. A bit an element: it has a second word, later in CODES."
+    CODES = 0x1000, "Element i's DAC codes: bar low, cross high. Writable only while halted."
+    PUSH_PULL = 0x1800, "Read only. Bit i is set if element i has a second word, later in CODES."
     FABRIC = 0x2000, "Read only. FABRIC_BYTES bytes: a fabric file, compressed by zlib."
     COMMANDS = 0x4000, "Write only. Command i is entry i mod COMMAND_DEPTH, of one word or two."
     DURATIONS = 0x8000, "Write only. The duration of command i in cycles, if it is TIMED."
@@ -141,7 +141,7 @@ class Register(Documented):
     PATH_BITS = 0x0D, "The bits in a command's path, in version 2. It is 0 in version 1."
     FEATURES = 0x0E, "The FEATURE flags."
 
-    SESSION = 0x10, "The host's own mark. A reset clears it."
+    SESSION = 0x10, "Any number that the host chooses. A reset clears it."
     QUEUE_TAIL = 0x11, "Commands written. Moving it hands them to the controller."
     QUEUE_HEAD = 0x12, "Commands taken. The host's credit is COMMAND_DEPTH - (tail - head)."
     LOG_TAIL = 0x13, "Events written."
@@ -155,7 +155,7 @@ class Register(Documented):
     DELAY = 0x1A, "The switching delay in cycles."
     WATCHDOG = 0x1B, "The longest wait for a done pin to rise or fall, in cycles."
     PERMIT = 0x1C, "Batches that may start."
-    RELEASE = 0x1D, "A new value ends the circuit of the port in its low byte; above it, a count."
+    RELEASE = 0x1D, "A new value ends the circuit of the port in byte 0. Bytes 1 and 2 are a count."
     LOG_HEAD = 0x1E, "Events read. Moving it frees their room."
     REPEAT = 0x1F, "How many times a replay plays its batch. All ones is for ever."
 
@@ -163,15 +163,16 @@ class Register(Documented):
     FINISHED = 0x21, "Circuits that ran to their end."
     WRITE_CYCLES = 0x22, "Cycles that the link took over the last write of QUEUE_TAIL."
     BATCHES = 0x24, "Two words, of 48 bits in all. Batches that have ended."
-    DAC_STATUS = 0x26, "Bits 0 to 3 are a DAC, and 4 to 7 its fault. Bit 8 says that SDO is wired."
-    DAC_RESTART = 0x27, "Any write sends the DACs everything again; if halted, after a reset."
+    DAC_STATUS = 0x26, "Bits 0 to 3 name a DAC, and 4 to 7 its fault. Bit 8 is set if SDO is wired."
+    DAC_RESTART = 0x27, "Any write sets the DACs up again. While halted, it resets them first."
 
-    GRANTED = 0x28, "Two words, a bit a port: its grant is high."
-    CUT = 0x2A, "Likewise: the last halt cut its circuit."
-    TIMED_OUT = 0x2C, "Likewise: its done pin did not rise within WATCHDOG."
-    STUCK = 0x2E, "Likewise: its done pin did not fall within twice WATCHDOG."
-    SPURIOUS = 0x30, "Likewise: its done pin rose when no circuit was waiting for it."
-    DRIVE = 0x32, "Up to 32 words, a bit an element: 1 is cross."
+    GRANTED = 0x28, "The ports whose grant is high. A set of ports is two words, a bit for each."
+    CUT = 0x2A, "The ports whose circuit the last halt cut."
+    TIMED_OUT = 0x2C, "The ports whose done pin did not rise within WATCHDOG."
+    HELD_DONE = 0x2E, "The ports whose done pin did not fall within twice WATCHDOG."
+    STUCK = HELD_DONE  # an alias, which C programs may use
+    SPURIOUS = 0x30, "The ports whose done pin rose when no circuit awaited it."
+    DRIVE = 0x32, "Up to 32 words, with a bit for each element: 1 is cross."
 
 
 #: The registers that a host may write, with their widths.
@@ -196,7 +197,7 @@ IN_SNAPSHOT = (
     Register.BATCHES,
     Register.GRANTED,
     Register.TIMED_OUT,
-    Register.STUCK,
+    Register.HELD_DONE,
     Register.SPURIOUS,
     Register.DRIVE,
 )
@@ -205,7 +206,7 @@ STATUS_WORDS = Register.TIME - Register.SESSION + 1
 
 
 class Feature(DocumentedFlag):
-    """What not every controller has. One that lacks a feature reads 0 in its registers."""
+    """Optional parts of the protocol. A controller that lacks one reads 0 in its registers."""
 
     REPLAY = 1 << 0, "REPEAT, BATCHES, and the modes REPLAY, FREE_RUN and QUIET."
     HEARTBEAT = 1 << 1, "The register and the mode of that name."
@@ -219,7 +220,7 @@ class Mode(DocumentedFlag):
     WATCHDOG = 1 << 2, "Enforce the WATCHDOG register."
     LOG_CIRCUITS = 1 << 3, "Log GRANT, DONE and CUT. Change it only while halted."
     TRACE = 1 << 4, "Log DRIVE and QUEUED."
-    BY_HAND = 1 << 5, "Only tells the next host that the circuits are meant to stay up."
+    BY_HAND = 1 << 5, "Has no effect, but tells the next host that circuits are meant to stay up."
     REPLAY = 1 << 6, "The queue keeps its commands, to replay them. Change it only while halted."
     FREE_RUN = 1 << 7, "Permit every play of a replay. Clear it only while halted."
     QUIET = 1 << 8, "Do not log START, STATE, STARVED, STALLED or END. Change it only while halted."
@@ -230,9 +231,10 @@ class State(DocumentedFlag):
     HALTED = 1 << 0, "RUN is 0, as it is after a reset. Commands are counted and discarded."
     RUNNING = 1 << 1, "A batch has started and has not ended."
     ARMED = 1 << 2, "A batch is waiting for the trigger pin."
-    BUSY = 1 << 3, "A command, an event, a timer or a voltage is on its way."
+    BUSY = 1 << 3, "A command, event or DAC update is in progress, or a timer is running."
     TIMED_OUT = 1 << 4, "The TIMED_OUT register is not 0."
-    STUCK = 1 << 5, "The STUCK register is not 0."
+    HELD_DONE = 1 << 5, "The HELD_DONE register is not 0."
+    STUCK = HELD_DONE  # an alias, which C programs may use
     SPURIOUS = 1 << 6, "The SPURIOUS register is not 0."
     MISSED_TRIGGER = 1 << 7, "The trigger pin rose when no batch was armed."
     TRACE_LOST = 1 << 8, "The log had no room for a DRIVE or QUEUED event."

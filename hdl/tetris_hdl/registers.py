@@ -13,7 +13,7 @@ from . import layouts
 from .pipeline import delayed
 from .protocol import ADDRESS_BITS, IN_SNAPSHOT, WRITABLE, Register, Window
 
-#: Going from halted to running clears these, with everything else that counts.
+#: The writable registers that are cleared when RUN goes from 0 to 1.
 CLEARED_BY_RESTART = (
     Register.QUEUE_TAIL,
     Register.PERMIT,
@@ -21,7 +21,8 @@ CLEARED_BY_RESTART = (
     Register.LOG_HEAD,
     Register.REPEAT,
 )
-#: A program that only looks on writes these. They must not keep a dead host's run alive.
+#: Writes to these are not heartbeats. A program that only watches makes them too, and must not
+#: keep a dead host's run alive.
 NO_BEAT = Register.SESSION, Register.SNAPSHOT
 #: A read picks from a row of eight words in its first cycle, and joins the rows in its second. One
 #: choice among all the words would be the slowest path in the design.
@@ -29,15 +30,17 @@ _COLUMN_BITS = 3
 
 
 class Registers(wiring.Component):
-    """Stores the writable registers, as `registers[name]`, and reads them and the `shown` ones.
+    """Stores the writable registers, and answers reads of them and of the read-only ones.
 
-    A value wider than a word goes on in the following ones.
+    `registers[name]` is a writable register's signal. The owner puts each read-only value in
+    `shown` before elaboration. A value wider than a word continues at the next addresses.
 
-    write: in. It shows one cycle later, or two if it takes a snapshot.
-    restart: in. Clears those in `CLEARED_BY_RESTART`.
+    write: in. The bus's writes. A register changes one cycle later, and the snapshot two.
+    restart: in. Clears the registers in `CLEARED_BY_RESTART`.
     halt: in. Clears RUN.
-    beat: out. A pulse after each write that shows the host to be alive.
-    address: in, and data: out. The word there two cycles later, or 0 where there is none.
+    beat: out. A pulse one cycle after a write to any writable register outside `NO_BEAT`.
+    address: in. The word address to read.
+    data: out. The word at `address`, two cycles later, or 0 where there is none.
     """
 
     def __init__(self) -> None:

@@ -16,11 +16,13 @@ class Replay(wiring.Component):
     The core sees an ordinary stream of batches. So its rules hold as ever, and each play's first
     paths settle while the play before it ends.
 
-    enabled: in. The queue keeps its commands.
-    repeat: in. The REPEAT register.
-    drained: in, and rewind: out. The queue's.
-    ended: in. The batches that have ended.
-    begun: out. The plays that the queue has begun to give out, and that can thus be permitted.
+    enabled: in. The mode is REPLAY, and the controller is not halted.
+    repeat: in. The number of plays, or `FOREVER`.
+    drained: in. The command queue has given out all its commands.
+    rewind: out. A pulse, one cycle after `drained` rises, if another play is to come.
+    ended: in. The number of batches that have ended.
+    begun: out. The number of plays that the queue has begun to give out, from 1. The mode FREE_RUN
+        uses it in place of PERMIT.
     active: out. Some play has yet to end.
     """
 
@@ -40,7 +42,8 @@ class Replay(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         plays = Signal(32, init=1)
-        # This is a cycle old, but even a lone END keeps the queue from draining for that long.
+        # `again` lags `plays` by a cycle. That is safe: after a rewind, `drained` is low for at
+        # least a cycle, even if the batch is only an END.
         again = delayed(m, (plays < self.repeat) | (self.repeat == FOREVER), name="again")
         m.d.sync += [
             self.rewind.eq(self.enabled & self.drained & again & ~self.rewind),

@@ -15,7 +15,7 @@ class Rom(wiring.Component):
     """Holds `contents` as little-endian words from `base` on, which is aligned to their size.
 
     address: in. A word address on the bus.
-    data: out. The word there, two cycles later, or 0 outside the contents.
+    data: out. The word at `address`, two cycles later, or 0 outside the contents.
     """
 
     def __init__(self, base: int, contents: bytes) -> None:

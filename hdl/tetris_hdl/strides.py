@@ -1,4 +1,4 @@
-"""Where the core's pipeline registers go. `Config` needs this too, so it does without Amaranth."""
+"""Where the core's pipeline registers go. `Config` needs this, so it must not import Amaranth."""
 
 from typing import NamedTuple, Self
 
@@ -13,11 +13,11 @@ class Strides(NamedTuple):
     Each register that `done` or `open` meets can make a grant one cycle later.
     """
 
-    #: Fewer than for `open`, because `done` must also advance the lane queues.
+    #: On the `done` path. Fewer than for `open`, because `done` must also advance the lane queues.
     done: int
-    #: Fewer with more ports, because a larger fabric has longer wires.
+    #: On the `open` path. Fewer with more ports, because a larger fabric has longer wires.
     open: int
-    #: For a command, as it is decoded into claims.
+    #: In the decoder, which turns a command into claims.
     decode: int
     #: The fabric's number of levels.
     depth: int

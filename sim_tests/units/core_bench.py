@@ -120,11 +120,11 @@ async def a_done_from_before_the_grant_ends_nothing(dut, lead):
 
 
 @cocotb.test(timeout_time=1, timeout_unit="ms")
-async def a_done_that_stays_high_for_two_ticks_is_stuck(dut):
+async def a_done_that_stays_high_for_two_ticks_is_held(dut):
     port = await opened(dut, 5, watchdog=1)
     await RisingEdge(port.grant)
     port.done.value = 1
-    for expected in [], ["stuck"]:
+    for expected in [], ["held_done"]:
         for level, cycles in (0, 10), (1, 1), (0, 2):
             port.tick.value = level
             await sleep(dut.clk, cycles)

@@ -36,12 +36,14 @@ def test_the_watchdog_names_the_port_and_the_circuit():
         assert all_delivered(switch.run(planned))
 
 
-def test_a_stuck_done_is_flagged_and_ends_no_other_circuit():
+def test_a_held_done_is_flagged_and_ends_no_other_circuit():
     planned = by_hand(4, [(1, 0, 0, 10), (1, 1, 0, 10), (1, 2, 0, 10)])
     with bench() as (twin, switch):
         twin.plant.jammed = {1}
-        with pytest.raises(RunAborted, match="done pin of port 1 is stuck high") as error:
+        with pytest.raises(RunAborted, match="done pin of port 1 is held high") as error:
             switch.run(planned, watchdog=10e-6)
+        status = switch.status().to_dict()
+    assert status["held_done"] == status["stuck"]  # the second is the released key
     report = error.value.report
     assert (report.finished, report.cut, report.discarded) == (1, [], 2)
 

@@ -175,3 +175,9 @@ def test_bad_options_leave_the_old_file(tetris, tmp_path, monkeypatch, options, 
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert cause in err
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_the_header_keeps_the_released_names_for_a_held_done_pin():
+    values = dict(re.findall(r"#define TETRIS_(\w+) (\w+)", c_header()))
+    assert values["REGISTER_STUCK"] == values["REGISTER_HELD_DONE"] == "0x2eu"
+    assert values["STATE_STUCK"] == values["STATE_HELD_DONE"] == "0x0020u"

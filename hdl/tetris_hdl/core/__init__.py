@@ -50,23 +50,39 @@ Settings = data.StructLayout(
 class Core(wiring.Component):
     """Runs each circuit as soon as the circuits before it allow.
 
-    Whatever the commands and whenever the done pins move, no element changes under a grant, and
-    no grant comes less than `delay_cycles` after a change on its path. A reset drops every grant
-    and empties the queues, and leaves `drive` as it is.
+    Whatever the commands and whenever the done pins move, no element changes under a grant, and no
+    grant comes less than `delay_cycles` after a change on its path. A reset drops every grant and
+    empties the queues, and leaves `drive` as it is.
 
-    commands, settings: in.
-    host_done: in, a bit a port. A pulse ends its circuit.
-    hold: in. Keeps new grants back.
-    log_ready: in. A batch may start.
-    trigger, done: in, and armed, grant, drive: out. The pins.
-    flip: out, and stale: in, a bit an element. As for `Element`.
-    start, end: out. A pulse as a batch does so. It is `running` in between.
-    held: out, a bit a port. Follows `grant`, but stays high after a time-out.
-    finished: out, a bit a port. A pulse as its circuit ends.
-    starved: out. A port is idle, and the rest of the batch has not arrived.
-    counting: out. Some timer is running.
-    timed_out, stuck, spurious: out, a bit a port. The faults of its done pin.
-    missed_trigger, refused: out. As for `Sequencer` and `Dispatch`.
+    An idle element changes `Strides.dispatch_cycles` + 3 cycles after its command is taken. A grant
+    that waits for nothing else follows one delay later, plus a cycle for each pipeline register
+    that `open` meets.
+
+    commands: in. The stream of commands. At most one is taken in a cycle.
+    settings: in. The DELAY, WATCHDOG and PERMIT registers, and three of the MODE flags.
+    host_done: in. A bit for each port. A pulse ends the port's granted circuit.
+    hold: in. While it is high, no grant rises.
+    log_ready: in. A batch is armed only while this is high.
+    trigger: in. The trigger pin, which may be asynchronous.
+    armed: out. A batch is permitted, and waits for its trigger.
+    done: in. The done pin of each port. They may be asynchronous.
+    grant: out. The grant pin of each port.
+    drive: out. The state of each element: 0 is bar and 1 is cross.
+    flip: out. A bit for each element, high in the cycle before its `drive` bit changes.
+    stale: in. A bit for each element, high while a DAC has yet to apply its new state.
+    start: out. A pulse as a batch starts.
+    end: out. A pulse as a batch ends.
+    running: out. High from `start` until `end`.
+    held: out. A bit for each port whose circuit holds its path. It equals `grant`, except that it
+        stays high after a time-out.
+    finished: out. A bit for each port. It pulses as the port's circuit ends.
+    starved: out. A port has nothing to do, and the rest of the running batch has not arrived.
+    counting: out. The timer of a port or of a barrier was running two cycles ago.
+    timed_out, held_done, spurious: out. A bit for each port with that fault: see `Faults`.
+    missed_trigger: out. The trigger pin was heeded, and rose while no batch was armed.
+    refused: out. A circuit was dropped, because its port does not exist or has no path.
+
+    The last five outputs stay set until a reset.
     """
 
     def __init__(self, config: Config) -> None:
@@ -100,7 +116,7 @@ class Core(wiring.Component):
                 "counting": Out(1),
                 # Faults
                 "timed_out": Out(ports),
-                "stuck": Out(ports),
+                "held_done": Out(ports),
                 "spurious": Out(ports),
                 "missed_trigger": Out(1),
                 "refused": Out(1),
@@ -168,7 +184,7 @@ class Core(wiring.Component):
             self.finished.eq(Cat(port.release for port in ports)),
             self.counting.eq(any_of(m, counting, cycles=2)),
             self.timed_out.eq(Cat(port.faults.timed_out for port in ports)),
-            self.stuck.eq(Cat(port.faults.stuck for port in ports)),
+            self.held_done.eq(Cat(port.faults.held_done for port in ports)),
             self.spurious.eq(Cat(port.faults.spurious for port in ports)),
             self.missed_trigger.eq(sequencer.missed_trigger),
             self.refused.eq(dispatch.refused),

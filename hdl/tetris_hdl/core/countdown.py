@@ -8,7 +8,7 @@ Countdown = signed(TIMER_BITS + 1)
 
 
 def expiring_after(cycles: Value, less: int = 0) -> Value:
-    """What to load for a timer to show expiry `cycles - less` cycles later, or at once."""
+    """The value to load so that a timer expires `cycles - less` cycles later, or at once."""
     return cycles - (less + 1)
 
 

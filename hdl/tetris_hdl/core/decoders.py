@@ -17,11 +17,13 @@ from .element import Claim
 
 
 class Decoder(wiring.Component):
-    """Takes a command a cycle, and makes all of its claims in one later cycle.
+    """Turns a command into claims. It takes one command a cycle, and never stalls.
 
-    command: in. Only its path is read.
-    circuit: in. The command is a circuit.
-    claims: out. One for each element, `Strides.dispatch_cycles` - 1 cycles later.
+    All the claims of a command appear together, `Strides.dispatch_cycles` - 1 cycles after it.
+
+    command: in. The command. Only its path is read.
+    circuit: in. High when `command` is a circuit to decode.
+    claims: out. A `Claim` for each element, which is valid if the path crosses that element.
     """
 
     def __init__(self, fabric: Fabric) -> None:
@@ -36,7 +38,10 @@ class Decoder(wiring.Component):
 
 
 class BenesDecoder(Decoder):
-    """In the standard Beneš fabric, the row at each stage is a choice of the command's bits."""
+    """Decodes in one cycle, since a Beneš path's row at each stage is a slice of its bits.
+
+    It has the ports listed in `Decoder`.
+    """
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -63,10 +68,13 @@ class BenesDecoder(Decoder):
 
 
 class TurnDecoder(Decoder):
-    """In any fabric, a token can follow the turns from the transmitter, as the light will.
+    """Decodes a path in any fabric, by following its turns from the transmitter.
 
-    It crosses `Strides.decode` levels in each *step* of the pipeline. Claims from the earlier
-    steps wait for those from the last.
+    A *token*, one bit on each wire, travels as the light will. It crosses `Strides.decode` levels
+    in each *step* of the pipeline. Claims from the earlier steps are delayed to appear with those
+    from the last.
+
+    It has the ports listed in `Decoder`.
     """
 
     def elaborate(self, platform: Any) -> Module:

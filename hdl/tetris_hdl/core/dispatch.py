@@ -18,25 +18,28 @@ from .port import PHASE_BITS, Job
 
 
 class Dispatch(wiring.Component):
-    """Takes a command a cycle, in order.
+    """Takes up to one command a cycle, in order, and sends each part to where it is queued.
 
     Barriers and the ends of batches cut the commands into numbered *phases*. Dispatch runs on
-    through them, so that later paths can settle early, and the ports hold each job back until its
-    phase is live.
+    through them, so that later paths can settle early, and the ports keep each job back until its
+    phase is live. It stalls while a lane is crowded, and before it would get a whole turn of phase
+    numbers ahead of the live phase.
 
-    commands: in.
-    crowded: in. Some lane is nearly full, so take no more commands.
-    live_phase: in. The sequencer's.
-    watchdog_cycles: in. The limit for a circuit that has no duration.
-    claims: out. One for each element, `Strides.dispatch_cycles` after the command.
-    job, job_for: out. The job, and a bit for the port that gets it, two cycles after the command.
-    boundary: out. Closes a phase. Its payload says whether the batch ends there too.
-    refused: out. A circuit was dropped, since its port has no path or does not exist. It stays set.
+    commands: in. The stream of commands.
+    crowded: in. Some lane is nearly full. `commands.ready` is low from the next cycle.
+    live_phase: in. The phase whose jobs may be granted, from `Sequencer`.
+    watchdog_cycles: in. The time limit to give a circuit that has no duration.
+    claims: out. A `Claim` for each element, `Strides.dispatch_cycles` cycles after the command.
+    job: out. The circuit's `Job`, two cycles after the command.
+    job_for: out. A bit for each port, high in the cycle in which `job` is for that port.
+    boundary: out. Closes a phase, one cycle after a BARRIER (payload 0) or an END (payload 1).
+    refused: out. A circuit was dropped, because its port does not exist or has no path. It stays
+        set until a reset.
     """
 
     def __init__(self, config: Config) -> None:
         self._fabric = config.fabric
-        self.phase = Signal(PHASE_BITS)  # the proofs have invariants about it
+        self.phase = Signal(PHASE_BITS)  # an attribute, for the proofs' invariants
         super().__init__(
             {
                 "commands": In(stream.Signature(layouts.command(config.fabric))),
@@ -60,7 +63,8 @@ class Dispatch(wiring.Component):
         phase = self.phase
         with m.If(taken & closes):
             m.d.sync += phase.eq(phase + 1)
-        # `ready` is a cycle old, so one more phase may open. It must not get the live one's number.
+        # Phase numbers wrap, and no new phase may get the live one's number. `ready` is registered,
+        # so one more phase can open after the limit is reached, and the limit allows for that.
         lead = (phase - self.live_phase)[:PHASE_BITS]
         m.d.sync += [
             self.commands.ready.eq(~self.crowded & (lead < 2**PHASE_BITS - 2)),
@@ -76,7 +80,7 @@ class Dispatch(wiring.Component):
         timed = command.op == Op.TIMED
         limit = Mux(timed, command.duration, self.watchdog_cycles)
         m.d.sync += [
-            # The cycle in which the timer shows expiry is the grant's last.
+            # The grant is still high in the cycle in which the timer expires, hence `less=1`.
             self.job.limit.eq(expiring_after(limit, less=1)),
             self.job.timed.eq(timed),
             self.job.phase.eq(phase),

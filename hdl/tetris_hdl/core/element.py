@@ -10,23 +10,27 @@ from amaranth.lib.wiring import In, Out
 
 #: A circuit's claim on an element: the input lane that it takes, and the state that it needs.
 Claim = data.StructLayout({"valid": 1, "lane": 1, "state": 1})
-#: A step in a lane's future: wait for a flip, or carry a circuit, or the one and then the other.
+#: An entry in a lane's queue: wait for a `flip`, or `carry` a circuit, or both in that order.
 Step = data.StructLayout({"flip": 1, "carry": 1})
 
 
 class Lane(wiring.Component):
-    """The queue of one input lane. When nothing is left of a step, the next replaces it at once.
+    """The queue of steps for one input lane of an element.
 
-    append: in. A non-zero step is queued.
+    When both bits of `step` have been cleared, the next step replaces it with no idle cycle. A step
+    appended to an idle lane reaches `step` two cycles later. There is no back-pressure: only
+    `crowded` keeps the queue from overflowing.
+
+    append: in. A `Step`, which is queued unless it is 0.
     flip: in. A pulse clears `step.flip`.
-    done: in. A pulse clears `step.carry`.
+    done: in. A pulse clears `step.carry`, which ends the step.
     step: out. The head of the queue, or 0 when the lane has nothing to do.
     crowded: out. In the cycle before, there was room for no more than `slack` steps.
     """
 
     def __init__(self, depth: int, slack: int) -> None:
         self._depth, self._slack = depth, slack
-        # The proofs have invariants about these.
+        # These are attributes so that the proofs can state invariants about them.
         self.steps = Memory(shape=Step.size, depth=depth, init=[])
         self.tail, self.head = Signal(range(depth)), Signal(range(depth))
         super().__init__(
@@ -69,22 +73,25 @@ class Element(wiring.Component):
     """Serves claims in order, but lets either lane run ahead of the other between flips.
 
     A claim for another state than the last one puts a flip in both lanes' queues, and the element
-    flips once both have reached it. So it never flips under a circuit, and never needlessly.
+    flips once both have reached it. So it never flips under a circuit, and never needlessly. An
+    idle element opens a lane two cycles after a claim, or three if it has to flip.
 
     Only the input lanes in `lanes` have queues. No claim may name another.
 
-    claim: in. One a cycle at most.
-    done: in, a bit a lane. A pulse ends the lane's circuit.
-    stale: in. A slow driver holds it from `flip` until it has applied the new state.
-    state: out. 0 is bar and 1 is cross.
+    claim: in. A `Claim`, which is queued in each cycle in which it is valid.
+    done: in. A bit for each input lane. A pulse ends that lane's circuit.
+    stale: in. A slow driver keeps this high from the cycle after `flip` until it has applied the
+        new state. No lane is open meanwhile.
+    state: out. 0 is bar and 1 is cross. A reset does not change it.
     flip: out. High in the cycle before `state` changes.
-    open: out, a bit a lane. The element is set for the lane's next circuit, until its `done`.
-    proven: out, a bit a lane. It has carried a circuit since the last flip, so that has settled.
-    crowded: out. One of the lanes is.
+    open: out. A bit for each input lane: the element is set for that lane's next circuit.
+    proven: out. A bit for each input lane that has finished a circuit since the last flip, which
+        shows that the element has settled.
+    crowded: out. One of the lanes is nearly full.
     """
 
     def __init__(self, depth: int, slack: int, lanes: Sequence[int] = (0, 1)) -> None:
-        # The proofs have invariants about these.
+        # These are attributes so that the proofs can state invariants about them.
         self.lanes = {index: Lane(depth, slack) for index in lanes}
         self.odd_flips_queued = Signal()
         super().__init__(

@@ -27,14 +27,20 @@ _DARK = Link(C(0), C(0), C(0))
 
 
 class Fabric(wiring.Component):
-    """The elements, wired as the optics are. One that no circuit can use rests in bar.
+    """The elements, wired as the optics are. An element that no circuit can use rests in bar.
 
-    claims: in. One for each element.
-    done: in, a bit a transmitter. A pulse releases its path. `open` is right from the next cycle.
-    open: out, a bit a transmitter. Every element on its path is set for its next circuit.
-    proven: out, a bit a transmitter. While `open`, all of those elements have settled already.
-    drive, flip: out, and stale: in, a bit an element. As `state`, `flip` and `stale` of `Element`.
-    crowded: out. Some lane was crowded in the cycle before.
+    `done` and `open` cross the fabric combinationally, except for the pipeline registers that
+    `Strides` places. Each of those adds a cycle.
+
+    claims: in. A `Claim` for each element.
+    done: in. A bit for each transmitter. A pulse takes its circuit off every element of its path.
+        From the next cycle, `open` no longer refers to that circuit.
+    stale: in. A bit for each element, high while a DAC has yet to apply its new state.
+    open: out. A bit for each transmitter: every element on its next circuit's path is set for it.
+    proven: out. A bit for each transmitter, valid while `open`: those elements have all settled.
+    drive: out. The state of each element: 0 is bar and 1 is cross.
+    flip: out. A bit for each element, high in the cycle before its `drive` bit changes.
+    crowded: out. Some element was crowded in the cycle before.
     """
 
     def __init__(self, config: Config) -> None:
@@ -113,8 +119,9 @@ class Fabric(wiring.Component):
             done = link.done
             open = element.open[lane] & beyond_open[lane]
             proven = element.proven[lane] & beyond_proven[lane]
-            # While a pulse on `done` waits in a register, the elements beyond still show the
-            # finished circuit as open, and so does a register on `open`. The pulse hides that.
+            # While a pulse on `done` is in a register, the elements beyond it still show the
+            # finished circuit as open. A register on `open` would also keep that old value for a
+            # cycle. So the pulse masks `open` at both kinds of register.
             if self.crosses(wire, self._strides.done):
                 done = delayed(m, done)
                 open &= ~done

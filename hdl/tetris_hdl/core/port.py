@@ -17,39 +17,46 @@ OPEN_CYCLES = 2
 
 #: A circuit as its port knows it. `limit` is its duration if it is timed, or else its watchdog.
 Job = data.StructLayout({"limit": Countdown, "timed": 1, "phase": PHASE_BITS})
-Faults = data.StructLayout({"timed_out": 1, "stuck": 1, "spurious": 1})
+#: The faults of a done pin. `timed_out`: it did not rise within the job's limit. `held_done`: it
+#: stayed high from one watchdog tick to the next. `spurious`: it rose when no circuit awaited it.
+Faults = data.StructLayout({"timed_out": 1, "held_done": 1, "spurious": 1})
 
 
 class Port(wiring.Component):
-    """Grants each job once its phase is live and its path has been open for `settle`.
+    """Grants each job once its phase is live and its path has been open for one delay.
 
-    One timer is enough. Two different paths that share a link part at an element which must flip
-    between them, so the last thing that a circuit waits for is always a flip, unless its path is
-    `proven`.
+    The timer starts when the whole path is open, so one timer serves all the path's elements. That
+    seldom wastes time: two different paths that share a wire part at an element which must flip
+    between them, so the last thing that a circuit waits for is a flip, unless its path is `proven`.
+    `grant` rises `settle` + 3 cycles after `open` does, or 2 cycles if the path is proven.
 
-    Grant and done make a four-phase handshake: grant falls three cycles after done rises, and does
-    not rise again until done has fallen. Only a rising edge that can be an answer to this grant
-    ends the circuit.
+    `grant` and `done` make a four-phase handshake: `grant` falls three cycles after `done` rises,
+    and does not rise again until `done` has fallen. Only a rising edge that can be an answer to
+    this grant ends the circuit.
 
-    job: in. Queued until its grant.
-    live_phase: in. The sequencer's.
-    settle: in. What to load the timer with while the path is not open.
-    heed_done, watchdog: in. Whether to listen to `done`, and whether to enforce its time limits.
-    tick: in. A `done` that is high and unwanted at two of these pulses in a row is a fault.
-    hold: in. Keeps a new grant back.
-    host_done: in. A pulse ends the circuit.
-    open, proven: in. From `Fabric`.
+    job: in. A `Job`, which is queued until its grant.
+    live_phase: in. The phase whose jobs may be granted, from `Sequencer`.
+    settle: in. The delay, as the value to load the timer with while the path is not open.
+    heed_done: in. While it is low, `done` is taken to be low.
+    watchdog: in. Enables the faults `timed_out` and `held_done`.
+    tick: in. A pulse once in each watchdog period, by which a held done pin is timed.
+    hold: in. While it is high, `grant` does not rise.
+    host_done: in. A pulse ends the granted circuit.
+    open: in. Every element on the next circuit's path is set for it.
+    proven: in. Those elements have all settled, so the delay can be skipped.
     release: out. A pulse as the circuit ends, which `Fabric` takes as its `done`.
-    done: in, and grant: out. The endpoint's pins. `done` may be asynchronous.
-    held: out. As `grant`, but it stays high after a time-out: the endpoint may still be sending.
-    due: out. The next job is of the live phase.
-    starving: out. There is no job, and no circuit is held.
+    done: in. The endpoint's done pin, which may be asynchronous.
+    grant: out. The endpoint's grant pin.
+    held: out. The circuit holds its path. This equals `grant`, except that it stays high after a
+        time-out, since the endpoint may still be sending.
+    due: out. In the cycle before, the next job belonged to the live phase.
+    starving: out. No job is queued, and `held` is low.
     counting: out. The timer is running.
-    faults: out. They stay set.
+    faults: out. The `Faults`, which stay set until a reset.
     """
 
     def __init__(self, depth: int) -> None:
-        # The proofs have invariants about these.
+        # These are attributes so that the proofs can state invariants about them.
         self.jobs = Queue(Job, depth)
         self.timer = Signal(Countdown)
         super().__init__(
@@ -80,7 +87,8 @@ class Port(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        # This never fills: a job leaves it at its grant, before its step leaves the first lane.
+        # This queue cannot overflow. It is as deep as the port's first lane, and a job leaves it
+        # at its grant, while the job's step stays in that lane until the circuit ends.
         m.submodules.jobs = jobs = self.jobs
         job = jobs.o.payload
         m.d.comb += [jobs.i.payload.eq(self.job.payload), jobs.i.valid.eq(self.job.valid)]
@@ -121,7 +129,7 @@ class Port(wiring.Component):
         with m.If(~done):
             m.d.sync += suspect.eq(0)
         with m.Elif(self.tick & self.watchdog):
-            m.d.sync += [suspect.eq(1), self.faults.stuck.eq(self.faults.stuck | suspect)]
+            m.d.sync += [suspect.eq(1), self.faults.held_done.eq(self.faults.held_done | suspect)]
 
         m.d.comb += [
             self.starving.eq(~jobs.o.valid & ~self.held),

@@ -13,7 +13,7 @@ from ..protocol import COUNT_BITS, TIMER_BITS
 from .countdown import Countdown, expired, expiring_after
 from .port import PHASE_BITS
 
-#: Cycles from a job's dispatch until its port says that it is due.
+#: Cycles from a job's arrival at an idle port until the port raises `due`.
 JOB_CYCLES = 4
 #: Cycles from the fall of a phase's last grant to the next one's first, when no timer runs.
 BARRIER_CYCLES = 5
@@ -22,10 +22,10 @@ BARRIER_CYCLES = 5
 class Stage(enum.Enum, shape=2):  # type: ignore[call-arg]
     """What the sequencer is waiting for."""
 
-    TRIGGER = 0
-    PORTS = 1  # to answer for the phase that has just gone live
-    CIRCUITS = 2  # of the live phase, to end
-    BARRIER = 3  # its delay, to pass
+    TRIGGER = 0  # for the next batch to be permitted and triggered
+    PORTS = 1  # for `pending` to reflect the phase that has just gone live
+    CIRCUITS = 2  # for the live phase to be closed, and its circuits to end
+    BARRIER = 3  # for a barrier's delay to pass
 
 
 class Sequencer(wiring.Component):
@@ -33,23 +33,29 @@ class Sequencer(wiring.Component):
 
     After a barrier it first waits one delay. After the end of a batch it waits until the next one
     is permitted and the log is ready, and then, if `heed_trigger`, for the trigger pin to rise.
+    `start` comes three cycles after that rise.
 
-    boundary: in. From `Dispatch`.
-    pending: in, a bit a port. It has a job or a circuit of the live phase.
-    delay_cycles, permit, heed_trigger: in. The settings.
-    trigger: in. The pin, which may be asynchronous.
-    log_ready: in. A batch may start.
+    boundary: in. Closes a phase, at a BARRIER (payload 0) or an END (payload 1).
+    pending: in. A bit for each port that has a job or a circuit of the live phase.
+    delay_cycles: in. The time to wait at a barrier.
+    permit: in. The number of batches that may have started, modulo 2 ** `COUNT_BITS`.
+    heed_trigger: in. Whether an armed batch waits for `trigger`, or starts at once.
+    trigger: in. The trigger pin, which may be asynchronous.
+    log_ready: in. A batch is armed only while this is high.
     live_phase: out. The phase whose jobs may be granted.
     armed: out. A batch is permitted, and waits for its trigger.
-    start, end: out. A pulse as a batch does so. It is `running` in between.
-    loaded: out. The END of the batch has been dispatched.
+    start: out. A pulse as a batch starts.
+    end: out. A pulse as a batch ends.
+    running: out. High from `start` until `end`.
+    loaded: out. The END of the current batch has been dispatched.
     counting: out. A barrier's delay is running.
-    missed_trigger: out. The pin rose while no batch was armed. It stays set.
+    missed_trigger: out. The trigger pin was heeded, and rose while no batch was armed. It stays set
+        until a reset.
     """
 
     def __init__(self, ports: int, gather_cycles: int) -> None:
         self._gather_cycles = gather_cycles
-        # The proofs have invariants about these.
+        # These are attributes so that the proofs can state invariants about them.
         self.stage = Signal(Stage)
         self.open_phase, self.ends_batch = Signal(PHASE_BITS), Signal(2**PHASE_BITS)
         self.started, self.timer = Signal(COUNT_BITS), Signal(Countdown)
@@ -107,7 +113,7 @@ class Sequencer(wiring.Component):
         advance = Signal()
         with m.If(advance):
             m.d.sync += self.live_phase.eq(self.live_phase + 1)
-        # The ports take this long to answer for a new phase.
+        # `pending` takes this long to reflect a new live phase.
         ports_caught_up = delayed(m, advance, 1 + self._gather_cycles)
 
         m.d.sync += [self.start.eq(0), self.end.eq(0)]

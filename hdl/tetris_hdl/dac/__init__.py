@@ -21,23 +21,32 @@ __all__ = ["DacDriver", "dac_pins"]
 
 
 class DacDriver(wiring.Component):
-    """Keeps every channel at its element's code, and says which have yet to reach it.
+    """Keeps every DAC channel at its element's code, and says which elements have yet to reach it.
 
     It works in rounds. A round takes the elements that have flipped or been given new codes, writes
     those whose code differs from what the chip has, and loads them together. They stay stale until
-    the outputs must have responded. The next round's writes overlap that wait. A push-pull
-    element's two channels flip in the same round, so they move together.
+    the outputs must have responded, `RESPONSE_NS` after the load. The next round's writes overlap
+    that wait. A push-pull element's two channels flip in the same round, so they move together.
 
     A reset clears the table, and takes every output to 0 V at once. A write to DAC_RESTART while
     `unlocked` does the same but keeps the table, which is then applied again. At any other time it
     sends everything again with no reset, which moves no output of a sound chip.
 
-    write, unlocked, address: in, and data: out. As for `CodeTable`.
-    drive, flip: in, and stale: out, a bit an element. As `state`, `flip` and `stale` of `Element`.
+    write: in. The bus's writes. Those to the CODES window and to DAC_RESTART count.
+    unlocked: in. The controller is halted, so codes may be written.
+    address: in. The word address to read.
+    data: out. The word of CODES or PUSH_PULL at `address`, two cycles later, or else 0.
+    drive: in. The state of each element: 0 is bar and 1 is cross.
+    flip: in. A bit for each element, high in the cycle before its `drive` bit changes.
+    stale: out. A bit for each element, high from the cycle after its `flip` or its new code until
+        its outputs have responded.
     applied: out. High in the first cycle in which a round's elements are not stale.
     working: out. It has more to do, and has not failed.
-    fault, faulty_chip, failed: out. As for `Health`. Only a reset of either kind clears them.
-    The rest are the `dac_pins`.
+    fault: out. The `DacFault`. It stays until a reset, or a DAC_RESTART while `unlocked`.
+    faulty_chip: out. The chip that has that fault.
+    failed: out. `fault` is not NONE.
+
+    It also has the ports listed in `dac_pins`.
     """
 
     def __init__(self, dac: Dac, clock_hz: int) -> None:
@@ -82,13 +91,13 @@ class DacDriver(wiring.Component):
         return m
 
     def _rounds(self, table: CodeTable, refresh: Value, clearing: Signal) -> Module:
-        """All that a restart resets."""
+        """The part of the driver that DAC_RESTART resets, which is all but the table."""
         m, entries = Module(), len(self._dac.outputs)
         m.submodules.chips = chips = Chips(self._dac, self._clock_hz)
         forward(m, dac_pins(self._dac) | VERDICT, chips, self)
         m.d.comb += chips.refresh.eq(refresh)
 
-        # A stale entry waits for a round, is in one, or has been loaded.
+        # A stale entry is `waiting` for a round, `taken` into one, or `loaded` and yet to respond.
         changed = self._by_entry(self.flip) | table.rewritten | refresh.replicate(entries)
         waiting = Signal(entries, init=2**entries - 1)
         taken, loaded = Signal(entries), Signal(entries)
@@ -139,7 +148,7 @@ class DacDriver(wiring.Component):
         may_load: Value,
         clearing: Signal,
     ) -> Value:
-        """Step through the entries, for round after round. Gives a pulse as each begins."""
+        """Step through the table's entries once a round. Returns a pulse as each round begins."""
         channels, entry = self._dac.outputs, table.entry
         write = chips.writes.payload
         m.submodules.channels = rom = Memory(

@@ -52,7 +52,7 @@ def frame(mode: FrameMode, address: int, data: int) -> int:
     return mode << 22 | address << 16 | data
 
 
-#: Gives a register the value that it has. That lowers BUSY, and moves nothing.
+#: A write of the value that a register already has. It lowers BUSY, and moves no output.
 PROD = frame(FrameMode.GAIN, FIRST_ADDRESS, UNITY_GAIN)
 #: The chip answers the first of these on SDO while it is sent the second.
 READ_CONTROL = frame(FrameMode.SPECIAL, Special.READ, 0x101 << 7)

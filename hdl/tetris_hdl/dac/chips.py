@@ -17,12 +17,22 @@ from .spi import Spi
 from .timer import low_for
 
 CHANNEL_BITS = DAC_CHANNELS.bit_length() - 1
-#: From the check of one chip to that of the next. On a slow bus it is the time of `PATROL_BITS`.
+#: The time between checks, each of one chip: `PATROL_NS`, or `PATROL_BITS` bit times if longer.
 PATROL_NS, PATROL_BITS = 500_000, 5000
 
 
 def dac_pins(dac: Dac) -> dict[str, wiring.Member]:
-    """The chips share every pin but SYNC. Their BUSY outputs are open-drain, and tied together."""
+    """The ports that lead to the AD5372s. The chips share every pin but SYNC.
+
+    dac_sclk: out. The serial clock.
+    dac_sdi: out. The serial data to the chips.
+    dac_sync_n: out. A bit for each chip, low while a frame is sent to it.
+    dac_ldac_n: out. A low pulse moves the outputs to the codes that have been written.
+    dac_clr_n: out. Low until the chips are set up, which keeps every output at 0 V.
+    dac_reset_n: out. Low during a reset of the driver, and briefly after it.
+    dac_busy_n: in. The chips' open-drain BUSY outputs, tied together. It may be asynchronous.
+    dac_sdo: in. The serial data from the chips. Only a build with `read_back` has it.
+    """
     return {
         "dac_sclk": Out(1),
         "dac_sdi": Out(1),
@@ -36,19 +46,24 @@ def dac_pins(dac: Dac) -> dict[str, wiring.Member]:
 
 
 class Chips(wiring.Component):
-    """From reset until every chip is set up and has passed a check, CLR holds the outputs at 0 V.
+    """Sets the chips up after a reset, and then writes, loads and checks them.
 
-    A *check* is a write that changes nothing, which must lower BUSY, and then a reading of the
-    control register if SDO is wired. Later on, the chips take turns to be checked between loads.
-    BUSY is shared, so a chip is written only when no other is busy.
+    CLR keeps the outputs at 0 V until every chip is set up and has passed a check. A *check* is a
+    write that changes nothing, which must lower BUSY, and then a reading of the control register if
+    SDO is wired. Later on, the chips take turns to be checked between loads. BUSY is shared, so a
+    chip is written only when no other is busy.
 
-    writes: in. A code for a channel. It changes no output.
-    load: in. Taken when the chips have digested all writes, by BUSY and by the longest that BUSY
-        may last. LDAC then falls, unless there were none.
+    writes: in. A stream of codes, each for one channel. Each takes one `Spi` frame, and changes no
+        output before the next load.
+    load: in. A request to move the outputs. It is taken once BUSY is high and `BUSY_NS` has passed
+        since the last frame. LDAC falls in the next cycle, unless nothing was written.
     refresh: in. A pulse sets up and checks every chip again, but leaves its codes as they are.
-    ready: out. Neither that nor the first setting up is under way.
-    fault, faulty_chip, failed: out. As for `Health`. After a failure it takes no write or load.
-    The rest are the `dac_pins`.
+    ready: out. The chips are set up, and no refresh is under way.
+    fault: out. The `DacFault`, from `Health`.
+    faulty_chip: out. The chip that has that fault.
+    failed: out. `fault` is not NONE. No write or load is taken after that.
+
+    It also has the ports listed in `dac_pins`.
     """
 
     def __init__(self, dac: Dac, clock_hz: int) -> None:
@@ -92,7 +107,7 @@ class Chips(wiring.Component):
         m.submodules.frames = rom = Memory(shape=ad5372.FRAME_BITS, depth=len(frames), init=frames)
         set_up = rom.read_port()
         set_up_frame = delayed(m, set_up.data)
-        # The codes come last, and once CLR has risen they are left out.
+        # The frames that zero the codes come last. A refresh, when CLR is high, leaves them out.
         last = set_up.addr == len(frames) - 1 - DAC_CHANNELS * self.dac_clr_n
         last_frame = delayed(m, last, name="last_frame")
 

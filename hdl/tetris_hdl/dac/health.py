@@ -22,16 +22,21 @@ VERDICT = {"fault": Out(range(len(DacFault))), "faulty_chip": Out(DAC_CHIP_BITS)
 
 
 class Health(wiring.Component):
-    """Keeps the first fault that it sees. A later one replaces JAMMED, which names no chip.
+    """Watches BUSY and the control register, and keeps the first fault that it sees.
+
+    Only JAMMED, which names no chip, is replaced by a later fault. A wrong control register shows
+    in `fault` two cycles after `read`. The constants above give the time limits on BUSY.
 
     busy_n: in. The shared BUSY pin, synchronised.
     sending: in. A frame is on the bus.
     written: in. A pulse at the end of a frame that must make `chip` lower BUSY.
-    awake: in. The chips' reset should be over.
-    waking: in. It has not been seen to end.
-    control: in, and read: in. A pulse on `read` gives the control register of `chip`.
-    chip: in. The only chip that may be busy.
-    fault, faulty_chip: out. What is wrong, as a `DacFault`, and where.
+    awake: in. The time that the chips need after a reset has passed.
+    waking: in. The driver is still waiting for the chips to finish their reset.
+    read: in. A pulse when `control` is valid.
+    control: in. The control register, as read from `chip`.
+    chip: in. The chip that is being written or checked.
+    fault: out. What is wrong, as a `DacFault`. It stays until a reset.
+    faulty_chip: out. The value of `chip` when the fault was seen.
     failed: out. `fault` is not NONE.
     """
 
@@ -63,7 +68,8 @@ class Health(wiring.Component):
         ):
             m.d.sync += seen.eq(DacFault.JAMMED)
         with m.If(self.read & ((self.control & sum(Control)) != Control.THERMAL_SHUTDOWN)):
-            # An SDO that is stuck high shows OVERHEATED too, but with a bit that is never set.
+            # An SDO line that is always high also reads as OVERHEATED. B_REGISTERS, which the
+            # driver never sets, tells the two apart.
             telling = self.control & (Control.OVERHEATED | Control.B_REGISTERS)
             m.d.sync += seen.eq(DacFault.MISREAD)
             with m.If(telling == Control.OVERHEATED):

@@ -15,12 +15,18 @@ from .ad5372 import FRAME_BITS, READ_SCLK_HZ, SYNC_HIGH_NS, UPDATE_NS, cycles
 class Spi(wiring.Component):
     """Sends frames, top bit first. Data changes as SCLK rises and is taken as it falls: mode 1.
 
-    words: in. A `frame`, a bit for each of the `chips` that it is for, and whether it must be
-        `slow` enough for a chip to answer.
+    `sync_n` falls one cycle after a word is taken, and stays low for 24.5 periods of SCLK. The next
+    word is taken after the gap that the chips need.
+
+    words: in. A stream of words. Each has a `frame`, a bit for each of the `chips` that it is for,
+        and whether it must be `slow` enough for a chip to answer.
     ended: out. A pulse as `sync_n` rises.
-    answer: out. The last bits that came in during the latest frame.
-    sclk, sdi, sync_n: out. The pins, from registers. A 25th pulse of SCLK would corrupt a frame.
-    sdo: in. That pin, two cycles late. Each bit is read just before the next rise of SCLK.
+    answer: out. The last 16 bits that came in on `sdo` during the latest frame.
+    sclk: out. The SCLK pin, from a register, since a glitch would corrupt the frame.
+    sdi: out. The chips' SDI pin, from a register.
+    sync_n: out. The SYNC pin of each chip, from a register.
+    sdo: in. The chips' SDO pin, after a two-cycle synchroniser. Each bit is read just before the
+        next rise of `sclk`.
     """
 
     def __init__(self, dac: Dac, clock_hz: int) -> None:

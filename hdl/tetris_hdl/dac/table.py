@@ -19,10 +19,18 @@ LOOK_UP_CYCLES = 5
 class CodeTable(wiring.Component):
     """The CODES and PUSH_PULL windows. Whatever they hold, `code` is from 0 V up to `limit_code`.
 
-    There is an entry for each element, and then a second for each of those in `push_pull`.
-    `code` is the one for the state of `entry` in `drive`. `clear` zeroes that entry's word.
-    A `write` counts only while `unlocked`, and then the entry's bit pulses in `rewritten`, two
-    cycles later. `data` is the word at `address` two cycles later, or 0 outside the windows.
+    There is an entry for each element, and then a second for each of those in `push_pull`. An entry
+    has a code for bar and one for cross.
+
+    write: in. The bus's writes. Those to the CODES window are stored, but only while `unlocked`.
+    unlocked: in. Allows writes.
+    rewritten: out. A bit for each entry, which pulses two cycles after a write to it.
+    address: in. The word address to read.
+    data: out. The word at `address`, two cycles later, or 0 outside the two windows.
+    entry: in. The entry to look up or to clear.
+    clear: in. Zeroes the word of `entry`. A write in the same cycle is lost.
+    drive: in. A bit for each entry, which picks its bar code (0) or its cross code (1).
+    code: out. The picked code of `entry`, within the limits, `LOOK_UP_CYCLES` cycles later.
     """
 
     def __init__(self, entries: int, limit_code: int, push_pull: Sequence[int] = ()) -> None:

@@ -16,11 +16,30 @@ from .reporter import Reporter
 
 
 class Log(wiring.Component):
-    """Never overwrites an event that the host has not passed with `head`.
+    """Records events in a ring, and never overwrites one that the host has not freed.
 
-    When it runs short of room it raises `hold`, and lowers `ready`, for the core to wait; a batch
-    that this delays says so. `drive_changed` and `queued` cannot wait, so they set `trace_lost`.
-    `data` is the event at `address`, two cycles later.
+    When it runs short of room it raises `hold` and lowers `ready`, which makes the core wait, and
+    the batch then reports STALLED. DRIVE and QUEUED events cannot wait, so they are dropped. When
+    the log is idle, `tail` counts a stamped event ten cycles after its cause.
+
+    time: in. The cycle count with which events are stamped.
+    halted: in. The controller is halted. Its rise logs HALT, and CUT for each live circuit.
+    start: in. A pulse logs START, and then `drive` as STATE events.
+    end: in. A pulse logs STARVED and STALLED, unless they are 0, and then END.
+    running: in. A batch is running, so cycles with `hold` count as STALLED.
+    starved: in. This cycle counts as STARVED.
+    held: in. A bit for each port. Its rise logs GRANT, and its fall DONE.
+    drive: in. The state of each element.
+    drive_changed: in. A pulse logs DRIVE.
+    queued: in. A pulse logs QUEUED.
+    hold: out. The log is nearly full, so no grant may rise.
+    ready: out. The next batch may start: the last one is reported, and there is room.
+    head: in. The number of events that the host has read and freed.
+    tail: out. The number of events written.
+    address: in. The place in the ring to read.
+    data: out. The event at `address`, two cycles later.
+    trace_lost: out. A DRIVE or QUEUED event was dropped. It stays set until a reset.
+    writing: out. An event is written to the ring in this cycle.
     """
 
     def __init__(self, config: Config) -> None:
@@ -53,7 +72,7 @@ class Log(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         ports, depth = self._config.ports, self._config.log_depth
-        # A whole matrix can happen faster than its events are spelt out.
+        # Circuits can start and end faster than the encoder works, so queue a matrix's records.
         records = min(depth, max(512, 2 ** ceil_log2(2 * ports**2)))
         m.submodules.recorder = recorder = Recorder(ports, records)
         m.submodules.encoder = encoder = Encoder(ports)
@@ -84,7 +103,7 @@ class Log(wiring.Component):
 
         m.submodules.ring = ring = Memory(shape=32, depth=depth, init=[])
         write, read = ring.write_port(), ring.read_port()
-        # The encoder offers a word in every other cycle at most, so a cycle-old answer will do.
+        # `ready` can be registered, since the encoder offers a word in every other cycle at most.
         m.d.sync += encoder.events.ready.eq((self.tail - self.head)[:COUNT_BITS] < depth)
         m.d.comb += [
             write.addr.eq(self.tail),

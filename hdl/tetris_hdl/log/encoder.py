@@ -1,4 +1,4 @@
-"""Spells records out as events."""
+"""Turns each record into the event words that the host reads."""
 
 from typing import Any
 
@@ -14,7 +14,11 @@ from .reporter import event_word
 class Encoder(wiring.Component):
     """Gives an event for each mark and each changed grant, after an EPOCH if one is needed.
 
-    It takes two cycles an event and two more a record.
+    A record's first stamped event is offered four cycles after the record is taken, and each
+    further one two cycles later. A note is passed on as it is, after two cycles.
+
+    records: in. The stream of records, from `Recorder`.
+    events: out. The stream of event words. It offers one in every other cycle at most.
     """
 
     def __init__(self, ports: int) -> None:

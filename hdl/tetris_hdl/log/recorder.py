@@ -13,16 +13,26 @@ Marks = data.StructLayout({"start": 1, "drive": 1, "queued": 1, "halt": 1})
 
 
 def record(ports: int) -> data.StructLayout:
-    """A cycle's marks and grants; or, for a `note`, a ready-made event in place of the time."""
+    """The layout of a record: one cycle's time, `held` bits and marks.
+
+    If the `note` bit is set, the record is instead a finished event word, kept in `time`.
+    """
     return data.StructLayout({"time": TIME_BITS, "held": ports, "marks": Marks, "note": 1})
 
 
 class Recorder(wiring.Component):
     """Queues a record for each cycle in which a mark is set or `held` changes.
 
-    Every port can thus change at once, and none waits for another. `notes` use the other cycles.
-    Nothing is lost provided that, while `crowded`, no grant rises and the only mark is one halt:
-    there is still room then for every live circuit to end.
+    Every port can thus change at once, and none waits for another. A record reaches `records` five
+    cycles later at the earliest. Nothing is lost provided that, while `crowded`, no grant rises and
+    the only mark is one halt: there is still room then for every live circuit to end.
+
+    time: in. The cycle count to put in the record.
+    held: in. A bit for each port whose circuit holds its path.
+    marks: in. A pulse for each of START, DRIVE, QUEUED and HALT.
+    notes: in. A stream of finished event words, which are queued in cycles that have no record.
+    records: out. The stream of records and notes, in order.
+    crowded: out. The queue is nearly full.
     """
 
     def __init__(self, ports: int, depth: int) -> None:
@@ -42,7 +52,7 @@ class Recorder(wiring.Component):
         m = Module()
         m.submodules.queue = queue = Queue(record(self._ports), self._depth)
         wiring.connect(m, queue.o, wiring.flipped(self.records))
-        # The rest of the margin is for the records on their way here, and for the halt.
+        # Keep a place for each port's circuit to end, and 16 for the halt and records in flight.
         m.d.sync += self.crowded.eq(queue.level >= self._depth - self._ports - 16)
 
         sample = Signal(record(self._ports))

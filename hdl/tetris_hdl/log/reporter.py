@@ -14,9 +14,17 @@ def event_word(kind: Event | Value, payload: Value) -> Value:
 
 
 class Reporter(wiring.Component):
-    """Notes the drive word as it is at `start`; and after `end`, the batch's waits and its END.
+    """Gives a batch's STATE events after its start, and STARVED, STALLED and END after its end.
 
-    The next batch must not start until `idle`. The counts of cycles saturate.
+    The first STATE event is offered one cycle after `start`. The two counts of cycles saturate.
+
+    start: in. A pulse as a batch starts. It may come only while `idle`.
+    end: in. A pulse as the batch ends.
+    drive: in. The state of each element, which is sampled at `start`.
+    starved: in. This cycle counts as STARVED.
+    stalled: in. This cycle counts as STALLED.
+    notes: out. The stream of event words.
+    idle: out. The last batch's END has been taken.
     """
 
     def __init__(self, elements: int) -> None:

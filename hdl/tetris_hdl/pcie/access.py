@@ -13,15 +13,21 @@ from ..protocol import ADDRESS_BITS, Register
 #: Width of a byte's offset in the BAR.
 OFFSET_BITS = ADDRESS_BITS + 2
 
-#: A read uses only the word's address.
+#: A write or a read. A read uses only `word.address`.
 Access = data.StructLayout({"word": BusWrite, "is_write": 1})
 
 
 class Pacer(wiring.Component):
-    """Puts an access on the bus in every cycle, except where it could miss an earlier write.
+    """Puts an access on the bus in the cycle in which it takes it, and keeps accesses in order.
 
-    Each read gives one of the `replies`, `READ_LATENCY` cycles later, even if the other end of the
-    bus is reset meanwhile. `write_cycles` counts from the latest write of QUEUE_TAIL.
+    A read waits until `READ_LATENCY` cycles after the latest write, so that it sees that write. A
+    write waits as long, but only after a write to RUN.
+
+    accesses: in. The stream of reads and writes, each an `Access`.
+    replies: out. The word for each read, `READ_LATENCY` cycles later. It comes even if the other
+        end of the bus is reset meanwhile.
+    bus: out. The bus, to `Engine`.
+    write_cycles: out. The cycles since the latest write of QUEUE_TAIL.
     """
 
     def __init__(self) -> None:
@@ -39,7 +45,7 @@ class Pacer(wiring.Component):
         bus, access = self.bus, self.accesses.payload
         taken = self.accesses.valid & self.accesses.ready
 
-        # A restart clears registers some cycles after the write of RUN, so it holds writes up too.
+        # A restart clears registers some cycles after RUN is written, so later writes must wait.
         settling, after_run = Signal(range(READ_LATENCY)), Signal()
         with m.If(bus.write.valid):
             m.d.sync += [

@@ -35,10 +35,23 @@ AXI_PINS = {
 
 
 class AxiLitePort(wiring.Component):
-    """Takes a write in every other cycle, and one read at a time, on the bus's own clock.
+    """An AXI4-Lite slave on the bus's own clock.
 
-    A read sees every write whose response has been given. Every output comes from a register, since
-    AXI allows no combinational path from an input to an output.
+    It takes a write in every other cycle, and one read at a time. With nothing in the way, a
+    write's response comes two cycles after its address and data, and a read's data six cycles after
+    its address. A read sees every write whose response has been given. Every output comes from a
+    register, since AXI allows no combinational path from an input to an output.
+
+    s_axi_awaddr, s_axi_awvalid: in. A write's byte address.
+    s_axi_wdata, s_axi_wstrb, s_axi_wvalid: in. A write's word, and its byte enables.
+    s_axi_araddr, s_axi_arvalid: in. A read's byte address.
+    s_axi_awprot, s_axi_arprot: in. Ignored.
+    s_axi_awready, s_axi_wready, s_axi_arready: out. That channel can take a transfer.
+    s_axi_bresp, s_axi_bvalid: out. A write's response, which is always OKAY.
+    s_axi_rdata, s_axi_rresp, s_axi_rvalid: out. A read's word, and its response, always OKAY.
+    s_axi_bready, s_axi_rready: in. The master can take that response.
+    bus: out. The bus, to `Engine`.
+    write_cycles: out. The cycles since the latest write of QUEUE_TAIL.
     """
 
     def __init__(self) -> None:

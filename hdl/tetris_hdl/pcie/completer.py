@@ -18,7 +18,7 @@ from .responder import MAX_COMPLETION_WORDS, Responder
 #: Ref: PG213, "Selective Flow Control for Non-Posted Requests".
 MAX_CREDIT = 32
 
-#: The block's ports, under its own names. It calls the request stream a master's.
+#: The block's ports, under its own names. So `m_axis` is an input here, and `s_axis` an output.
 BLOCK_PINS = {
     "user_clk": In(1),
     "user_reset": In(1),
@@ -42,10 +42,22 @@ class Completer(wiring.Component):
     """Serves BAR 0 from the bus. The streams run on `user_clk` and the bus on `sync`, at any ratio.
 
     Writes reach the bus in order, and a read sees every write before it. Writes go on while
-    completions are held up, as PCIe requires, so a halt never waits for a read.
+    completions are stalled, as PCIe requires, so a halt never waits for a read. Each access crosses
+    an asynchronous FIFO, and a read's word crosses another, so the latency depends on both clocks.
 
-    Only `user_reset` resets it, and must last for four cycles of each clock. So a reset of the link
-    leaves the circuits up, and a reset of the core leaves no read unanswered.
+    user_clk: in. The PCIe block's clock.
+    user_reset: in. The block's reset, which must last for four cycles of each clock. Nothing else
+        resets the completer. So a reset of the link leaves the circuits up, and a reset of the core
+        leaves no read unanswered.
+    m_axis_cq_tdata, m_axis_cq_tkeep, m_axis_cq_tlast, m_axis_cq_tvalid: in. The host's requests.
+    m_axis_cq_tuser: in. Their byte enables and flags, as a `RequestSideband`.
+    m_axis_cq_tready: out. A beat of a request can be taken.
+    pcie_cq_np_req: out. 1 while there is room for more non-posted requests, and otherwise 0.
+    s_axis_cc_tdata, s_axis_cc_tkeep, s_axis_cc_tlast, s_axis_cc_tvalid: out. The completions.
+    s_axis_cc_tuser: out. Always 0.
+    s_axis_cc_tready: in. The block can take a beat of a completion.
+    bus: out. The bus, to `Engine`.
+    write_cycles: out. The cycles of `sync` since the latest write of QUEUE_TAIL reached the bus.
     """
 
     def __init__(self) -> None:
@@ -74,7 +86,7 @@ class Completer(wiring.Component):
         return m
 
     def _connect_streams(self, m: Module, decoder: Decoder, responder: Responder) -> None:
-        # Two places keep our logic out of the paths to and from the block, at the full rate.
+        # A FIFO of two beats keeps our logic out of the block's timing paths, at the full rate.
         m.submodules.beats = beats = DomainRenamer("user")(
             SyncFIFO(width=RequestBeat.size, depth=2)
         )
@@ -97,7 +109,10 @@ class Completer(wiring.Component):
         ]
 
     def _queue_questions(self, m: Module, decoder: Decoder, responder: Responder) -> None:
-        """Keep room for all that the block has credit for, so that no read blocks a write."""
+        """Queue the non-posted requests, with room for all that the block may send.
+
+        A read therefore never blocks the writes behind it.
+        """
         queue = SyncFIFO(width=Question.size, depth=2 * MAX_CREDIT)
         m.submodules.questions = DomainRenamer("user")(queue)
         m.d.user += self.pcie_cq_np_req.eq(queue.level < MAX_CREDIT // 2)

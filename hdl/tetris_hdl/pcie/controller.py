@@ -14,6 +14,8 @@ from .completer import BLOCK_PINS, Completer
 
 
 class _MappedController(wiring.Component):
+    """An `Engine` behind the link that a subclass names. It adds no latency of its own."""
+
     _link: ClassVar[type[Completer | AxiLitePort]]
     _link_pins: ClassVar[dict[str, wiring.Member]]
 
@@ -33,12 +35,18 @@ class _MappedController(wiring.Component):
 
 
 class PcieController(_MappedController):
-    """An `Engine` behind a `Completer`. It keeps its own clock, whatever the link does."""
+    """An `Engine` behind a `Completer`. It keeps its own clock, whatever the link does.
+
+    It has the ports listed in `switch_pins`, and the PCIe block's ports listed in `Completer`.
+    """
 
     _link, _link_pins = Completer, BLOCK_PINS
 
 
 class AxiController(_MappedController):
-    """An `Engine` behind an `AxiLitePort`, on one clock."""
+    """An `Engine` behind an `AxiLitePort`, on one clock.
+
+    It has the ports listed in `switch_pins`, and the AXI ports listed in `AxiLitePort`.
+    """
 
     _link, _link_pins = AxiLitePort, AXI_PINS

@@ -22,9 +22,13 @@ class Decoder(wiring.Component):
     A packet takes two cycles, and one more for each word of its payload. Messages, and writes that
     miss the controller, are passed over.
 
-    The block says only at a packet's end that it is damaged, so nothing is given out before then.
-    In place of a damaged write comes a halt: the write may have held a command, and the next
-    doorbell would run whatever its place in the queue held before.
+    The block says only at a packet's end that it is damaged, so nothing is given out before then. A
+    damaged write is replaced by a halt: it may have held a command, and the next write of
+    QUEUE_TAIL would run whatever was in that command's place before.
+
+    beats: in. The stream of `RequestBeat`s from the PCIe block.
+    writes: out. A stream of writes for the bus, from two cycles after their packet's last word.
+    questions: out. A stream with a `Question` for each request that needs a completion.
     """
 
     def __init__(self) -> None:
@@ -110,7 +114,7 @@ class Decoder(wiring.Component):
 
 
 def _status(descriptor: Any) -> Value:
-    """The controller is at the start of BAR 0, which may be larger than it, but not smaller."""
+    """A request's completion status. The controller is at the start of BAR 0, and must fit it."""
     is_memory = (descriptor.kind == Kind.MEMORY_READ) | (descriptor.kind == Kind.MEMORY_WRITE)
     supported = is_memory & (descriptor.bar == 0) & (descriptor.aperture >= OFFSET_BITS)
     # No request crosses a 4 KiB boundary, so its first word decides for them all. The address's

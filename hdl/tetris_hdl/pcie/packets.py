@@ -9,10 +9,16 @@ from amaranth.lib.wiring import In, Out
 
 
 class PacketQueue(wiring.Component):
-    """Holds items back until one enters with `last`, and then offers them without a gap.
+    """Keeps a packet's items back until its last has entered, and then offers them without a gap.
 
-    `discard` forgets those held back, with any that enters in the same cycle. `empty` takes no
-    account of them. `depth` is a power of two, and no less than the longest packet.
+    The first is offered two cycles after the last enters, if no earlier packet is waiting. `depth`
+    is a power of two, and no less than the longest packet.
+
+    i: in. The stream of items to queue.
+    last: in. The item at `i` ends its packet.
+    discard: in. Drops the unfinished packet, with any item that enters in the same cycle.
+    o: out. The items of whole packets, in order.
+    empty: out. No item of a whole packet is left. An unfinished packet does not count.
     """
 
     def __init__(self, payload: Shape, depth: int) -> None:

@@ -17,8 +17,14 @@ MAX_COMPLETION_WORDS = 32
 class Responder(wiring.Component):
     """Reads what each question asks for, and sends it in completions cut at each 128 bytes.
 
-    At most `MAX_COMPLETION_WORDS` of the `reads` are ever ahead of the `replies` that it has taken.
-    A completion leaves only once it is whole, since the block nullifies one that pauses.
+    A completion leaves only once it is whole, since the block nullifies one that pauses. It is put
+    together at one word a cycle, at best.
+
+    questions: in. A stream of `Question`s. Each is taken when its last completion is whole.
+    reads: out. The stream of word addresses to read. It is never more than `MAX_COMPLETION_WORDS`
+        ahead of the replies that have been taken.
+    replies: in. The stream of words that were read, in the same order.
+    beats: out. The stream of `CompletionBeat`s for the PCIe block.
     """
 
     def __init__(self) -> None:
@@ -95,7 +101,12 @@ class Responder(wiring.Component):
 
 
 class Packer(wiring.Component):
-    """Pairs words into beats, and gives each packet out once its `last` word has come."""
+    """Pairs words into beats, and offers each packet from two cycles after its last word.
+
+    words: in. The stream of a packet's 32-bit words.
+    last: in. The word at `words` ends its packet.
+    beats: out. The stream of `CompletionBeat`s, with no gap inside a packet.
+    """
 
     def __init__(self) -> None:
         super().__init__(

@@ -15,7 +15,15 @@ from .uart import Receiver, Transmitter, receive_cycles
 
 
 class SerialController(wiring.Component):
-    """An `Engine` behind a UART. Both directions run at the line's full rate, at once."""
+    """An `Engine` behind a UART. Both directions run at the line's full rate, at once.
+
+    A frame takes effect, and its reply begins, only after the zero byte that ends it.
+
+    rx: in. The serial line from the host, which may be asynchronous.
+    tx: out. The serial line to the host.
+
+    It also has the ports listed in `switch_pins`.
+    """
 
     def __init__(self, config: Config) -> None:
         self._config = config

@@ -14,15 +14,21 @@ from ..layouts import strobe
 from ..pipeline import Queue, delayed
 from ..protocol import CRC_BYTES, HEADER_BYTES, MAX_BODY_BYTES
 
-#: A byte of a frame; or, with `end`, no byte but the end of the frame.
+#: One byte of a frame. If `end` is set, it marks the frame's end and `data` means nothing.
 Token = data.StructLayout({"data": 8, "end": 1})
 
 
 class Deframer(wiring.Component):
-    """Gives out a frame's contents as they arrive, and at its `end` whether they were `good`.
+    """Undoes COBS and checks the CRC, giving out a frame's contents as they arrive.
 
-    Any zero byte ends a frame, so no damage reaches past the next one. A byte may arrive in every
-    fourth cycle. A frame with more than `MAX_BODY_BYTES` is not good.
+    Any zero byte ends a frame, so no damage reaches past the next one. The contents run four bytes
+    and two cycles behind the line, so that the CRC is never given out.
+
+    line: in. The bytes from the UART, at most one in every four cycles.
+    bytes: out. The frame's header and body, which are not to be trusted before `end`.
+    end: out. A pulse, one cycle after the zero byte that ends a frame.
+    good: out. Valid at `end`: the frame is whole, its CRC is right, and its body has no more than
+        `MAX_BODY_BYTES`.
     """
 
     def __init__(self) -> None:
@@ -35,7 +41,7 @@ class Deframer(wiring.Component):
         m.submodules.crc = crc = CRC32_ISO_HDLC(data_width=8).create()
         byte = self.line.payload
         left_in_block, begun = Signal(8), Signal()
-        # The CRC is known for what it is only at the end, so the contents run four bytes behind.
+        # Only a frame's end shows which four bytes were its CRC, so the latest four are kept back.
         recent, filled = Signal(8 * CRC_BYTES), Signal(CRC_BYTES)
         matches = delayed(m, crc.match_detected)
         room = Signal(signed(9), init=HEADER_BYTES + MAX_BODY_BYTES + CRC_BYTES)
@@ -66,7 +72,13 @@ class Deframer(wiring.Component):
 
 
 class Checksummer(wiring.Component):
-    """Adds the CRC before each frame's end."""
+    """Adds the CRC before each frame's end.
+
+    It passes a token in every other cycle at most, one cycle after it takes it.
+
+    i: in. A stream of `Token`s: each frame's bytes, and then its end.
+    o: out. The same stream, with the four bytes of the CRC before each end.
+    """
 
     def __init__(self) -> None:
         super().__init__({"i": In(stream.Signature(Token)), "o": Out(stream.Signature(Token))})
@@ -92,7 +104,14 @@ class Checksummer(wiring.Component):
 
 
 class Framer(wiring.Component):
-    """Turns contents of up to 249 bytes into a frame."""
+    """Turns contents of up to 249 bytes into a frame: it adds the CRC, COBS and the final zero.
+
+    COBS sends a length before each run of non-zero bytes, so a run leaves only once the zero or the
+    frame's end that closes it has come.
+
+    tokens: in. A stream of `Token`s: each frame's header and body, and then its end.
+    line: out. The stream of bytes for the UART, one in every other cycle at most.
+    """
 
     def __init__(self) -> None:
         super().__init__({"tokens": In(stream.Signature(Token)), "line": Out(stream.Signature(8))})

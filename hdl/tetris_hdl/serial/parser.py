@@ -24,15 +24,25 @@ from .unpacker import Unpacker
 Fields = data.StructLayout(
     {"kind": 8, "sequence": 8, "tag": 16, "address": ADDRESS_BITS, "value": 32}
 )
-#: What to answer a frame with.
+#: A reply to send: the frame's tag, and `count` words to read from `address` on.
 Request = data.StructLayout({"tag": 16, "address": ADDRESS_BITS, "count": 6})
 
 
 class Parser(wiring.Component):
-    """Acts on a frame only at its end, and only if it is good and of the right length.
+    """Acts on a frame one cycle after its end, and only if it is good and of the right length.
 
-    A WRITE or COMMANDS frame must also carry `sequence`, which then moves on. So each is carried
-    out once and in order, however often it is sent. Every good frame is answered.
+    A WRITE or COMMANDS frame must also carry the number in `sequence`. So each is carried out once
+    and in order, however often it is sent. Every good frame that has a header is answered, unless
+    it is itself a REPLY.
+
+    bytes: in. The frame's header and body, from `Deframer`.
+    end: in. A pulse as the frame ends.
+    good: in. Valid at `end`: the frame is undamaged.
+    queue_tail, queue_head: in. Those registers, which say where the command queue has room.
+    write: out. Writes to the bus. Commands are stored as they arrive, and QUEUE_TAIL is written
+        only at the end of a frame that is carried out.
+    request: out. A `Request` for the reply: the words that a READ asks for, or else the status.
+    sequence: out. The number that the next WRITE or COMMANDS frame must carry.
     """
 
     def __init__(self, config: Config) -> None:

@@ -16,7 +16,14 @@ from .parser import Request
 class Responder(wiring.Component):
     """Reads the words that each request asks for, in order, and sends them under its tag.
 
-    A request that finds the queue full goes unanswered, which the host treats as a lost reply.
+    When it is idle, a reply's first token comes four cycles after the request. A request that finds
+    the queue full goes unanswered, which the host treats as a lost reply.
+
+    request: in. A `Request` for each frame to answer.
+    sequence: in. The sequence number to put in the reply's header.
+    read: out. The word addresses to read from the bus, one at a time.
+    reply: in. The word that the bus gives for each.
+    tokens: out. The stream of `Token`s for `Framer`: each reply's bytes, and then its end.
     """
 
     def __init__(self) -> None:

@@ -27,7 +27,7 @@ def _edges(cycles_per_bit: float) -> list[int]:
 
 
 def _reload(moments: list[int], gaps_left: Value) -> Value:
-    """What a timer counts down from to reach the next of `moments`, with so many gaps after it."""
+    """The timer's value for the next gap between `moments`, when `gaps_left` gaps follow it."""
     reloads = [later - earlier - 1 for earlier, later in pairwise(moments)][::-1]
     return C(reloads[0]) if len(set(reloads)) == 1 else Value.cast(Array(reloads)[gaps_left])
 
@@ -38,7 +38,13 @@ def receive_cycles(cycles_per_bit: float) -> int:
 
 
 class Receiver(wiring.Component):
-    """Samples each bit at its middle. A byte with no stop bit is dropped, for the CRC to see."""
+    """Samples each bit at its middle, and gives a byte `receive_cycles` after its start bit.
+
+    A byte with no stop bit is dropped. The frame's CRC then fails.
+
+    rx: in. The serial line, which may be asynchronous.
+    bytes: out. Each byte, valid for one cycle.
+    """
 
     def __init__(self, cycles_per_bit: float) -> None:
         self._cycles_per_bit = cycles_per_bit
@@ -70,7 +76,11 @@ class Receiver(wiring.Component):
 
 
 class Transmitter(wiring.Component):
-    """Sends bytes back to back, each in exactly ten bit times."""
+    """Sends bytes back to back, each in exactly ten bit times.
+
+    bytes: in. The stream of bytes. A start bit begins one cycle after its byte is taken.
+    tx: out. The serial line, from a register. It is high when idle.
+    """
 
     def __init__(self, cycles_per_bit: float) -> None:
         self._cycles_per_bit = cycles_per_bit

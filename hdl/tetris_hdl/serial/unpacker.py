@@ -16,9 +16,14 @@ from ..protocol import COUNT_BITS, DURATION_BYTES, MAX_RUN, OP_BITS, Op, Window,
 class Unpacker(wiring.Component):
     """Writes commands into the queue's free slots, from `tail` on, but does not hand them over.
 
-    `clear` begins a frame. `position` is where the tail belongs if the frame proves good, and
-    `whole` says that it stopped between records and that every command found room. A byte may
-    arrive in every eighth cycle.
+    A command is stored within three cycles of its last byte. One that finds no room is dropped.
+
+    bytes: in. The body of a COMMANDS frame, at most one byte in every eight cycles.
+    clear: in. High between bodies. It starts again at `tail`, and expects a record's first byte.
+    tail, head: in. The QUEUE_TAIL and QUEUE_HEAD registers.
+    write: out. Writes to the COMMANDS and DURATIONS windows.
+    position: out. The value for QUEUE_TAIL if the frame proves good.
+    whole: out. The bytes so far end between two records, and every command found room.
     """
 
     def __init__(self, config: Config) -> None:

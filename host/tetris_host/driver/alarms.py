@@ -48,11 +48,11 @@ class Alarms:
             return lambda _: f"{LOST_HEARTBEAT}: this program or its link was held up for too long"
         if State.REFUSED in state:
             return lambda _: f"{device.name} refused a circuit from a port that has no path"
-        if state & (State.HALTED | State.TIMED_OUT | State.STUCK):
-            timed_out, stuck = map(device.ports_in, (Register.TIMED_OUT, Register.STUCK))
-            if stuck:
-                pin = f"the done pin of port {stuck[0]}"
-                return lambda _: f"{pin} is stuck high: it did not fall within {limit}"
+        if state & (State.HALTED | State.TIMED_OUT | State.HELD_DONE):
+            timed_out, held = map(device.ports_in, (Register.TIMED_OUT, Register.HELD_DONE))
+            if held:
+                pin = f"the done pin of port {held[0]}"
+                return lambda _: f"{pin} is held high: it did not fall within {limit}"
             if timed_out:
                 return lambda batch: self._timed_out(timed_out[0], limit, batch)
             return lambda _: f"another program halted {device.name}"

@@ -7,7 +7,7 @@ from tetris_scheduler.fabric import Pair
 
 from .device import Device
 
-FAULTS = Register.TIMED_OUT, Register.STUCK, Register.SPURIOUS
+FAULTS = Register.TIMED_OUT, Register.HELD_DONE, Register.SPURIOUS
 #: Without snapshots in the gateware: how often to read in the hope that nothing moves meanwhile.
 MOST_READINGS = 12
 #: If something always does, a circuit counts only if so many readings in a row have it.

@@ -13,6 +13,13 @@ from ..driver.snapshot import take_snapshot
 from ..transports import Build
 from .by_hand import Pair
 
+#: Released programs read these keys, so a held done pin keeps the key "stuck".
+_FAULT_KEYS = {
+    Register.TIMED_OUT: "timed_out",
+    Register.HELD_DONE: "stuck",
+    Register.SPURIOUS: "spurious",
+}
+
 
 class ReplayStatus(NamedTuple):
     #: The plays that have ended.
@@ -40,7 +47,8 @@ class ControllerStatus:
     drive: str
     #: The `via` of each granted (src, dst).
     circuits: dict[Pair, int]
-    #: The ports with each fault of a done pin: "timed_out", "stuck" and "spurious".
+    #: The ports with each fault of a done pin: "timed_out", "spurious", and "stuck", which is the
+    #: key for a held done pin.
     faults: dict[str, list[int]]
     dac: DacStatus | None
     #: The version of the protocol that it speaks.
@@ -80,7 +88,7 @@ class ControllerStatus:
             delay_ps=device.build.to_ps(device.read(Register.DELAY)[0]),
             circuits=moment.circuits,
             drive="".join(map(str, moment.drive)),
-            faults={fault.name.lower(): ports for fault, ports in moment.faults.items()},
+            faults={_FAULT_KEYS[fault]: ports for fault, ports in moment.faults.items()},
             dac=dac,
             protocol=device.version,
             fabric=device.fabric,
@@ -106,6 +114,7 @@ class ControllerStatus:
             "elements": self.elements,
             "circuits": [{"src": src, "dst": dst, "via": via} for (src, dst), via in circuits],
             **self.faults,
+            "held_done": self.faults["stuck"],
             "refused": self.refused,
             "host_lost": self.host_lost,
             "features": self.features,

@@ -54,7 +54,8 @@ def run(args: argparse.Namespace) -> None:
         say("          and perhaps others: this gateware has no snapshots, and did not stand still")
     for fault, ports in status.faults.items():
         if ports:
-            say(f"fault     {fault.replace('_', ' ')}: port {', '.join(map(str, ports))}")
+            name = "held done pin" if fault == "stuck" else fault.replace("_", " ")
+            say(f"fault     {name}: port {', '.join(map(str, ports))}")
     if status.host_lost:
         say(f"fault     {LOST_HEARTBEAT}")
     if dac and dac.fault:
