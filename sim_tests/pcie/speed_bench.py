@@ -1,4 +1,4 @@
-"""The figures in docs/pcie.md, in simulated time, from the root complex's store to the pins."""
+"""PCIe figures for docs/figures.md, in simulated time from a root complex's store to the pins."""
 
 import random
 import statistics
