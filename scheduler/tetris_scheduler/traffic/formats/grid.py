@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from ...errors import InputError
 from ...model.timing import Matrix
 from ..source import naming
-from .axes import numbered_axes, port_order
 from .hints import Hints, Misfit
+from .labels import numbered_axes, port_order
 from .names import TOTAL, labels_in, plain, role_of
 from .numbers import (
     check_square,

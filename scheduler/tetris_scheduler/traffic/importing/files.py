@@ -23,7 +23,7 @@ from ..limits import MAX_LOOSE_BYTES
 from ..source import Source, naming
 from .coflows import holds_coflows
 from .options import Options
-from .pile import Labels, Pile, whole
+from .pile import Labels, Pile, Sign, whole
 from .records import Walker, meaning
 
 _HOLDS_BYTES = "it holds bytes, and not tokens: drop --token-bytes and the options of experts"
@@ -43,7 +43,7 @@ def pile_up(sources: Sequence[Source], options: Options) -> Pile:
                 hints.check_no_labels()
                 if f'"{FORMAT}"' in head[:100]:
                     raise InputError(_HOLDS_BYTES)
-                sign = "by batch" * bool(_MICRO_BATCHES.match(head.lstrip()))
+                sign = Sign.BY_BATCH if _MICRO_BATCHES.match(head.lstrip()) else Sign.NONE
                 _add_items(read_items(source.path, MAX_LOOSE_BYTES), labels, walker, options, sign)
             else:
                 _add_table(read_text(source.path), labels, walker, options)
@@ -97,7 +97,7 @@ def _add_arrays(source: Source, labels: Labels, walker: Walker, hints: Hints) ->
 
 
 def _add_items(
-    items: Iterator[Item], outer: Labels, walker: Walker, options: Options, sign: str = ""
+    items: Iterator[Item], outer: Labels, walker: Walker, options: Options, sign: Sign = Sign.NONE
 ) -> None:
     """A title's labels hold until the next title that has some."""
     pile, first = walker.pile, list(islice(items, 2))
@@ -114,7 +114,7 @@ def _add_items(
             and (tables := tables_by_rank(rows))
         ):
             for table in tables:
-                pile.add(outer | labels_in(table.title), table.value, "count", "by rank")
+                pile.add(outer | labels_in(table.title), table.value, "count", Sign.BY_RANK)
             return
         items = iter(rows)
     named = titled and depth(first[0].value) > 1 and first[0].title != first[1].title
@@ -131,7 +131,7 @@ def _add_items(
         elif title:
             labels = outer | labels_in(title)
         with naming(place):
-            if sign:
+            if sign is not Sign.NONE:
                 pile.add(labels, value, "", sign)
             elif options.columns and depth(value) in (1, 2):
                 for row in value if depth(value) == 2 else [value]:
@@ -301,4 +301,4 @@ def _add_lines(text: str, labels: Labels, pile: Pile, *, weights: bool) -> None:
             if weights and not _has_weights(words):
                 raise InputError("it does not have a weight for each expert: it may be cut off")
             values = [whole(read_number(w) or w) for w in words[: len(words) // (1 + weights)]]
-            pile.add(labels, values, *(("expert", "lines") if weights else ()))
+            pile.add(labels, values, *(("expert", Sign.LINES) if weights else ()))

@@ -15,9 +15,9 @@ from ..formats.names import in_order, labels_in
 from ..formats.numbers import Array
 from ..limits import MAX_ARRAYS, MAX_ENTRY, MAX_EXPERTS
 from ..trace import Trace
-from .axes import Reading, all_chosen, choose_reading, greatest
+from .axes import Reading, choose_reading
 from .options import Layout, Options, too_large
-from .pile import Pile
+from .pile import Pile, Sign
 from .placement import Placement, read_placement
 from .shaping import shape_pile
 
@@ -129,7 +129,7 @@ def _ports_and_ranks(
             )
         return options.need_ports(), 0
     ranks = max(part.rank + len(part.values) for step in steps for part in step.parts)
-    if pile.form.sign in ("splits", "listed by rank"):
+    if pile.form.by_receiver:
         ranks = max(ranks, pile.runs[0].shape[-1])
     ports = options.ports or ranks
     if "rank" in reading.levels:
@@ -140,11 +140,11 @@ def _ports_and_ranks(
             "(if the rows are layers, pass --axes layer,expert and --even-senders)"
         )
     # A list of tokens or of flows need not mention an idle rank in every layer.
-    dense = reading.layout == "counts" and not pile.form.sign.startswith("listed")
+    dense = reading.layout == "counts" and pile.form.sign not in (Sign.LISTED, Sign.LISTED_BY_RANK)
     for some in [[step] for step in steps] if dense else [steps]:
         parts = (part for step in some for part in step.parts)
         seen = {rank + at for rank, values in parts for at in range(len(values))}
-        if len(seen) < ranks and pile.form.sign != "listed by rank":
+        if len(seen) < ranks and pile.form.sign is not Sign.LISTED_BY_RANK:
             where = f" for {some[0].label}" if dense and some[0].label else ""
             raise InputError(
                 f"it has nothing from rank {min(set(range(ranks)) - seen)}{where}: give the files "
@@ -158,8 +158,8 @@ def _ports_and_ranks(
 
 def _count_experts(pile: Pile, ports: int) -> int:
     """How many experts there are, where the trace leaves little doubt."""
-    experts = greatest(pile) + 1
-    if not 0 < experts <= MAX_EXPERTS or experts % ports or not all_chosen(pile, experts):
+    experts = pile.greatest() + 1
+    if not 0 < experts <= MAX_EXPERTS or experts % ports or not pile.uses_all(experts):
         raise InputError("it does not say how many experts there are: pass --experts")
     return experts
 

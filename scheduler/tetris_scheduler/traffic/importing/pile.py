@@ -3,6 +3,7 @@
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from itertools import chain, groupby
 from typing import Any, NamedTuple
 
@@ -17,6 +18,34 @@ from ..limits import MAX_ARRAYS
 Labels = dict[str, Any]
 #: Small arrays are stacked this many at a time, so that each needs no Python object.
 _RUN = 256
+#: Rows that are looked at in each array, to tell what kind of numbers it has.
+_SAMPLE = 1024
+
+
+class Sign(Enum):
+    """What a key, or the way that a file is written, shows of its arrays."""
+
+    NONE = auto()
+    #: A server's `routed_experts`, which has the axes token, layer, k.
+    ROUTED_EXPERTS = auto()
+    #: The `topk_ids_of_layer` of SGLang's recorder, which has the axes layer, token, k.
+    RECORDER = auto()
+    #: SGLang's `logical_count`, which is summed over the senders.
+    LOGICAL_COUNT = auto()
+    #: Each row is one rank's.
+    BY_RANK = auto()
+    #: It is written as a rank logs its micro-batches, so its rows may not be ranks.
+    BY_BATCH = auto()
+    #: Each count is for a receiving rank and not for an expert, as in `input_splits`.
+    SPLITS = auto()
+    #: Counts came one at a time, each with its expert. Those of 0 may be missing.
+    LISTED = auto()
+    #: The same, each with its receiving rank.
+    LISTED_BY_RANK = auto()
+    #: Experts came as single numbers in a record, and not as a list.
+    SINGLE = auto()
+    #: Each array is a line with all of one prompt's experts, as ESFT logs it.
+    LINES = auto()
 
 
 class Form(NamedTuple):
@@ -27,10 +56,18 @@ class Form(NamedTuple):
     dimensions: int
     #: "expert" for experts' numbers, "count" for counts of tokens, "" if it is not said.
     content: str = ""
-    #: A producer's signature, or another sign of the axes. `axes.py` knows what each means.
-    sign: str = ""
+    sign: Sign = Sign.NONE
     #: Whether each array is labelled as one token's.
     per_token: bool = False
+
+    @property
+    def has_layers(self) -> bool:
+        """Whether the labels give the layer. Above three axes, a bare number may be anything."""
+        return "layer" in self.levels or ("#" in self.levels and self.dimensions < 3)
+
+    @property
+    def by_receiver(self) -> bool:
+        return self.sign in (Sign.SPLITS, Sign.LISTED_BY_RANK)
 
 
 @dataclass
@@ -99,7 +136,7 @@ class Pile:
         self.lone_rank: int | None = None
         self._requests: dict[Any, int] = {}
 
-    def add(self, labels: Labels, value: Any, content: str = "", sign: str = "") -> None:
+    def add(self, labels: Labels, value: Any, content: str = "", sign: Sign = Sign.NONE) -> None:
         plain = type(value) is list and set(map(type, value)) == {int}
         values = value if plain and min(value) >= -1 and max(value) < 2**62 else whole_array(value)
         group = self._group(labels, Form((), depth(values), content, sign))
@@ -109,11 +146,11 @@ class Pile:
             position = labels["token"]
             group.tokens.extend((request, position % 2**31 if type(position) is int else 0))
 
-    def count(self, labels: Labels, expert: Any, tokens: Any, sign: str = "") -> None:
+    def count(self, labels: Labels, expert: Any, tokens: Any, sign: Sign = Sign.LISTED) -> None:
         expert, tokens = whole(expert), whole(tokens)
         if expert < 0 or tokens < 0:
             raise InputError("an expert's number or a count of tokens is negative")
-        self._group(labels, Form((), 1, "count", sign or "listed")).counts[expert] += tokens
+        self._group(labels, Form((), 1, "count", sign)).counts[expert] += tokens
 
     def state(self, fact: str, value: int) -> None:
         if self.facts.setdefault(fact, value) != value:
@@ -128,11 +165,11 @@ class Pile:
         for group in self.groups.values():
             group.flush()
             if self.form.per_token and self.form.dimensions == 1 and self.form.content == "expert":
-                group.order_tokens(one_expert_a_row=self.form.sign == "single")
+                group.order_tokens(one_expert_a_row=self.form.sign is Sign.SINGLE)
             elif self.form.per_token and len({run.shape[1:] for run in group.runs}) == 1:
                 group.order_tokens(one_expert_a_row=False)
         levels = self.form.levels
-        if "rank" in levels and (self.form.dimensions > 1 or self.form.sign == "logical_count"):
+        if "rank" in levels and (self.form.dimensions > 1 or self.form.sign is Sign.LOGICAL_COUNT):
             at = levels.index("rank")
             if len(ranks := {key[at] for key in self.groups}) == 1:
                 self.lone_rank = ranks.pop()
@@ -142,6 +179,38 @@ class Pile:
     @property
     def runs(self) -> list[Array]:
         return [run for group in self.groups.values() for run in group.runs]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The greatest size of each axis. The first is left out if each group has one array."""
+        arrays = max(sum(map(len, group.runs)) for group in self.groups.values())
+        sizes = tuple(map(max, zip(*(run.shape[1:] for run in self.runs), strict=True)))
+        return (arrays, *sizes) if arrays > 1 or self.form.per_token else sizes
+
+    def is_even(self, axis: int) -> bool:
+        """Whether all arrays are equally long on an axis, which is counted from the end."""
+        return -axis > self.form.dimensions or len({run.shape[axis] for run in self.runs}) == 1
+
+    def sample(self) -> list[Array]:
+        parts = (run[(slice(_SAMPLE),) * (run.ndim - 1)] for run in self.runs[:64])
+        return [part.reshape(-1, part.shape[-1]) for part in parts]
+
+    def repeating(self) -> float:
+        """The share of rows that have a number twice, as a token's experts never do."""
+        return float(np.concatenate([repeats(rows) for rows in self.sample()]).mean())
+
+    def greatest(self) -> int:
+        return max(int(run.max()) for run in self.runs)
+
+    def uses_all(self, experts: int) -> bool:
+        unseen = set(range(experts))
+        for run in self.runs:
+            entries = run.ravel("K")
+            for at in range(0, len(entries), 2**16):
+                unseen.difference_update(np.unique(entries[at : at + 2**16]).tolist())
+                if not unseen:
+                    return True
+        return False
 
     def _group(self, labels: Labels, form: Form) -> Group:
         levels = tuple(name for name in labels if name not in ("batch", "token"))

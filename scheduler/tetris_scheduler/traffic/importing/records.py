@@ -15,15 +15,15 @@ from ..formats.hints import Hints
 from ..formats.names import in_order, labels_in, plain, role_of
 from ..formats.numbers import as_index, is_number, quoted, read_number
 from ..source import naming
-from .pile import Labels, Pile, whole
+from .pile import Labels, Pile, Sign, whole
 
 #: Keys whose producer fixes the axes.
 _SIGNS = {
-    "routed experts": "routed_experts",
-    "prompt routed experts": "routed_experts",
-    "topk ids of layer": "topk_ids_of_layer",
-    "logical count": "logical_count",
-    "num global tokens per expert": "by rank",
+    "routed experts": Sign.ROUTED_EXPERTS,
+    "prompt routed experts": Sign.ROUTED_EXPERTS,
+    "topk ids of layer": Sign.RECORDER,
+    "logical count": Sign.LOGICAL_COUNT,
+    "num global tokens per expert": Sign.BY_RANK,
 }
 _FACTS = {
     "experts": r"(?:n|num) (?:routed |local |logical )?experts|experts",
@@ -177,7 +177,7 @@ class Walker:
             raise InputError("it has two counts: leave one out, with --columns NAME=-")
         if counts and "dst" in labels:
             own = {name: value for name, value in labels.items() if name != "dst"}
-            self.pile.count(own, labels["dst"], counts[0], "listed by rank")
+            self.pile.count(own, labels["dst"], counts[0], Sign.LISTED_BY_RANK)
         elif plan.numbered:
             self._take_numbered({name: fields[name] for name in plan.numbered}, labels, key)
         elif plan.states_facts and not labels:
@@ -185,7 +185,7 @@ class Walker:
         elif counts and len(experts) == 1 and "token" not in labels:
             self.pile.count(labels, experts[0], counts[0])
         elif experts:
-            self.pile.add(labels, [*map(whole, experts)], "expert", "single")
+            self.pile.add(labels, [*map(whole, experts)], "expert", Sign.SINGLE)
         return bool(experts or plan.numbered or (counts and "dst" in labels))
 
     def _take_numbered(self, fields: dict[str, Any], labels: Labels, key: str) -> None:
@@ -267,11 +267,11 @@ class Walker:
 
 
 @lru_cache(maxsize=1024)
-def meaning(key: str) -> tuple[str, str]:
+def meaning(key: str) -> tuple[str, Sign]:
     """The content and the sign that a key gives its arrays."""
     role = role_of(key)
-    sign = "splits" if "split" in key or "send" in key else _SIGNS.get(plain(key), "")
-    return (role, sign) if role in ("expert", "count") else ("", "")
+    sign = Sign.SPLITS if "split" in key or "send" in key else _SIGNS.get(plain(key), Sign.NONE)
+    return (role, sign) if role in ("expert", "count") else ("", Sign.NONE)
 
 
 @lru_cache(maxsize=1024)

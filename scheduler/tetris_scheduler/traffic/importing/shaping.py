@@ -8,9 +8,8 @@ import numpy as np
 
 from ...errors import InputError
 from ..limits import MAX_EXPERTS
-from .axes import repeating
 from .options import Options, flag, too_large
-from .pile import Form, Pile
+from .pile import Form, Pile, Sign
 from .placement import Placement
 
 
@@ -31,7 +30,7 @@ def _with_facts(options: Options, pile: Pile, placement: Placement) -> Options:
     facts: dict[str, Any] = {"experts": options.experts or placement.experts} | pile.facts
     if pile.form.content == "count" or not (pile.form.content or options.top_k):
         facts.pop("top_k", None)
-    if pile.form.sign in ("splits", "listed by rank"):
+    if pile.form.by_receiver:
         if options.placement is not None:
             raise InputError("it counts tokens by rank and not by expert: drop --placement")
         facts["experts"] = None
@@ -44,7 +43,7 @@ def _fill_in_counts(pile: Pile, options: Options) -> None:
     if not seen:
         return
     width = options.experts or max(seen) + 1
-    if pile.form.sign == "listed by rank" and "rank" in pile.form.levels:
+    if pile.form.sign is Sign.LISTED_BY_RANK and "rank" in pile.form.levels:
         at = pile.form.levels.index("rank")
         width = options.ports or max(width, *(key[at] + 1 for key in pile.groups))
     elif not options.experts and len(seen) < width:
@@ -61,9 +60,9 @@ def _fill_in_counts(pile: Pile, options: Options) -> None:
 def _split_flat_lists(pile: Pile, options: Options, top_k: int) -> Options:
     """Cut lists that have many tokens' experts into tokens, and with --layers into layers too."""
     form, widths, told = pile.form, {run.shape[-1] for run in pile.runs}, options.hints.axes
-    layered = bool({"layer", "#"} & set(form.levels)) or "layer" in told
+    layered = form.has_layers or "layer" in told
     layers = options.layers if form.dimensions == 1 and not layered else None
-    if form.sign == "routed_experts" and form.dimensions == 1 and not (layered or layers):
+    if form.sign is Sign.ROUTED_EXPERTS and form.dimensions == 1 and not (layered or layers):
         raise InputError("its routed_experts have no shape: pass --layers as well as --top-k")
     # SGLang's recorder always has room for 8 experts, and pads with -1.
     padded = min(widths) > top_k and all((run[..., top_k:] < 0).all() for run in pile.runs)
@@ -73,7 +72,7 @@ def _split_flat_lists(pile: Pile, options: Options, top_k: int) -> Options:
     if (form.dimensions > 2 or form.per_token) and not layers and told[-1:] != ("token",):
         raise InputError(f"a token has {max(widths)} experts, and --top-k says {top_k}")
     several = sum(run.size // run.shape[-1] for run in pile.runs) > len(pile.groups)
-    shown = form.sign or layers or told or (layered and repeating(pile))
+    shown = form.sign is not Sign.NONE or layers or told or (layered and pile.repeating())
     if several and len(widths) == 1 and widths != {1} and not shown:
         raise InputError(
             f"it is ambiguous what its lists of {max(widths)} stand for: drop --top-k if each "
@@ -92,8 +91,8 @@ def _split_flat_lists(pile: Pile, options: Options, top_k: int) -> Options:
             group.runs = [run.reshape(*run.shape[:-1], -1, *shape) for run in group.runs]
         else:
             group.runs = [np.concatenate([run.reshape(1, -1, *shape) for run in group.runs], 1)]
-    sign = "routed_experts" if layers else ""
+    sign = Sign.ROUTED_EXPERTS if layers else Sign.NONE
     pile.form = Form(form.levels, pile.runs[0].ndim - 1, "expert", sign)
-    if repeating(pile):
+    if pile.repeating():
         raise InputError(f"in lists of {top_k}, a token has the same expert twice: check --top-k")
     return replace(options, axes=(*outer, "token", "k") if outer else None)
