@@ -77,7 +77,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_demands(args: argparse.Namespace) -> Trace:
-    return read_trace(
+    trace = read_trace(
         args.demand,
         unit=args.unit,
         combine=args.combine,
@@ -86,6 +86,9 @@ def read_demands(args: argparse.Namespace) -> Trace:
         axes=args.axes,
         columns=args.columns,
     )
+    for line in trace.notes:
+        note(line)
+    return trace
 
 
 def refuse_reading_options(

@@ -20,7 +20,7 @@ class Trace(Sequence[Demand]):
     Without `labels`, each is labelled by its index.
     """
 
-    #: For an imported trace: how it was read, what was assumed and what was not used.
+    #: For a trace from a file: how it was read, what was assumed and what was not used.
     notes: Sequence[str] = ()
 
     def __init__(
@@ -62,7 +62,9 @@ class Trace(Sequence[Demand]):
 
     def transposed(self) -> "Trace":
         """The same traffic, flowing back: an MoE layer's combine phase, given its dispatch."""
-        return Trace(self._count, lambda at: self._load(at).T.copy(), self.labels)
+        back = Trace(self._count, lambda at: self._load(at).T.copy(), self.labels)
+        back.notes = self.notes
+        return back
 
     def __repr__(self) -> str:
         return f"<trace of {self._count} matrices>"
@@ -72,3 +74,9 @@ class Trace(Sequence[Demand]):
             return str(index)
         # JSON can hold half of a surrogate pair, which nothing can print.
         return self.labels[index].encode(errors="replace").decode()
+
+
+def not_used(names: Sequence[str], heading: str = "not used") -> list[str]:
+    """The note, if one is needed, that lists what a reading left out."""
+    listed = ", ".join(repr(name.strip()[:60]) for name in names[:12])
+    return [f"{heading}: {listed}" + ", and more" * (len(names) > 12)] if names else []

@@ -15,10 +15,8 @@ import argparse
 from dataclasses import fields
 from typing import get_args
 
-from tetris_scheduler import InputError
 from tetris_scheduler.traffic import import_trace
-from tetris_scheduler.traffic.formats.hints import parse_unit
-from tetris_scheduler.traffic.importing.options import Layout, Options, flag
+from tetris_scheduler.traffic.importing.options import Layout, Options, flag, parse_token_bytes
 
 from ..arguments import checked
 from ..demands import add_reading_arguments, add_saving_arguments, save_demands
@@ -42,10 +40,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HOW",
         help="contiguous (the default), round-robin, each expert's rank (0,0,1,1), or a map's file",
     )
-    add("--token-bytes", type=checked(_size), metavar="SIZE", help="such as 8192 or 8KiB")
+    add(
+        "--token-bytes",
+        type=checked(parse_token_bytes),
+        metavar="SIZE",
+        help="such as 8192 or 8KiB",
+    )
     add("--tokens", type=int, metavar="N", help="take the first N tokens of each layer")
     add("--top-k", type=int, metavar="N", help="for flat lists: the experts that a token has")
-    add("--layers", type=int, metavar="N", help="for flat lists: the layers that a token has")
+    add(
+        "--layers",
+        type=int,
+        metavar="N",
+        help="layers in the trace: for flat lists, or to tell an array's axes apart",
+    )
     add(
         "--once-per",
         choices=["rank", "expert"],
@@ -73,10 +81,3 @@ def run(args: argparse.Namespace) -> None:
     note(f"the layout was `{layout}`{ignored}")
     for line in trace.notes:
         note(line)
-
-
-def _size(text: str) -> int:
-    size = parse_unit(text)
-    if size.denominator != 1:
-        raise InputError(f"{text!r} is not a whole number of bytes")
-    return size.numerator

@@ -13,7 +13,7 @@ from ...fabric import MAX_PORTS
 from ...model.timing import Matrix
 from ..limits import MAX_ENTRY
 from ..source import naming
-from ..trace import Trace
+from ..trace import Trace, not_used
 from .hints import DecimalMark, Hints, Misfit
 from .names import TOTAL, UNIT, in_order, natural_key, numbers_in, plain, role_of
 from .numbers import (
@@ -42,6 +42,14 @@ class Columns:
     #: Columns, such as a layer's number, that part the flows into matrices.
     groups: Sequence[int] = ()
     unit: str = "B"
+    #: A column that gives each size's unit.
+    units: int | None = None
+
+    @property
+    def unused(self) -> list[str]:
+        used = self.src, self.dst, self.size, *self.groups, self.units
+        others = (name for at, name in enumerate(self.names) if at not in used)
+        return [name for name in others if name not in ("", "-")]
 
 
 UNNAMED = Columns(("src", "dst", "bytes"), 0, 1, 2)
@@ -74,7 +82,8 @@ def find_columns(names: Sequence[str], *, required: bool = False) -> Columns | N
         if role_of(name) in ("layer", "step") or (role_of(name) and plain(name)[:5] == "batch")
     ]
     spelt = re.findall(UNIT, names[sizes[0]], re.IGNORECASE)
-    return Columns(names, src[0], dst[0], sizes[0], groups, spelt[-1] if spelt else "B")
+    units = next((at for at, name in enumerate(names) if plain(name) in ("unit", "units")), None)
+    return Columns(names, src[0], dst[0], sizes[0], groups, spelt[-1] if spelt else "B", units)
 
 
 def size_column(rows: Sequence[Sequence[Any]]) -> int | None:
@@ -135,6 +144,7 @@ def read_flows(
         if pair[0] != pair[1] or not is_blank(cell):
             try:
                 number, unit = split_unit(cell)
+                unit = unit or ("" if columns.units is None else row.cells[columns.units])
                 value, own = read_number(number, mark), hints.of_cell(unit) if unit else scale
                 size = to_bytes(cell if value is None else value, own)
             except InputError as error:
@@ -143,7 +153,7 @@ def read_flows(
             for name in pair:
                 first_seen.setdefault(name, row.place)
             label = " ".join(_label(columns.names[at], row.cells[at]) for at in columns.groups)
-            matrices[label][pair] += size
+            matrices[label if columns.groups else row.section][pair] += size
     if not matrices:
         raise InputError("the list of flows is empty")
     totals.check_last()
@@ -158,7 +168,9 @@ def read_flows(
             matrix[numbers[src], numbers[dst]] += size
         return matrix
 
-    return Trace(len(labels), load, labels if columns.groups else None)
+    trace = Trace(len(labels), load, labels if columns.groups or labels[1:] else None)
+    trace.notes = not_used(columns.unused)
+    return trace
 
 
 class _Totals:
@@ -216,7 +228,7 @@ def _units_row(row: Row | None, columns: Columns) -> str | None:
 
 
 def _flow_rows(rows: Iterable[Row], columns: Columns) -> Iterator[Row]:
-    needed = max(columns.src, columns.dst, columns.size, *columns.groups) + 1
+    needed = max(columns.src, columns.dst, columns.size, *columns.groups, columns.units or 0) + 1
     for at, row in enumerate(rows):
         cells = row.cells
         if (
@@ -251,6 +263,7 @@ def _number_ports(places: dict[str, str], mark: DecimalMark, count: int) -> dict
     """A number is its own port, as is the number in gpu3. Other names are taken in order."""
     ports = {}
     numeric = any(map(is_number, places))
+    cure = ": if other columns have the ports, name them with --columns" * (count == MAX_PORTS)
     for name, place in places.items():
         with naming(place):
             if is_blank(name) or _MISSING.fullmatch(name):
@@ -258,7 +271,7 @@ def _number_ports(places: dict[str, str], mark: DecimalMark, count: int) -> dict
             if numeric:
                 port = as_index(read_number(name, mark) or read_number(name))
                 if port is None or port >= count:
-                    raise InputError(f"{quoted(name)} is not a port from 0 to {count - 1}")
+                    raise InputError(f"{quoted(name)} is not a port from 0 to {count - 1}{cure}")
                 ports[name] = port
     if numeric:
         return ports

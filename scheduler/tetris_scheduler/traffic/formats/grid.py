@@ -15,6 +15,7 @@ from .numbers import (
     decimal_mark,
     is_blank,
     is_number,
+    number_or_text,
     quoted,
     read_number,
     split_unit,
@@ -59,6 +60,7 @@ def read_grid(rows: Sequence[Row], hints: Hints, delimiter: str, *, gapped: bool
     grid = _rectangle(above, body)
     _take_labels(grid, hints, delimiter)
     check_square(len(grid.cells), len(grid.cells[0]) if grid.cells else 0)
+    _heed_comments(grid, body, hints)
     if len(grid.cells) == 1 and sum(len(row.cells) for row in rows) > 1:
         raise InputError(f"{grid.places[0]}: there is no matrix, only a number among words")
     if gapped and any(row[at] for at, row in enumerate(grid.cells)):
@@ -218,14 +220,27 @@ def _take_labels(grid: _Grid, hints: Hints, delimiter: str) -> None:
         grid.take_column(0)
 
 
+def _heed_comments(grid: _Grid, body: Sequence[Row], hints: Hints) -> None:
+    """Comments may give each row's rank, or show that the rows are of several layers."""
+    rows = body[-len(grid.cells) :]
+    if not hints.says_matrix:
+        for row in (row for row in rows if row.section != rows[0].section):
+            raise Misfit(
+                f"{row.place}: {quoted(row.section)} begins in the middle of the square: "
+                "pass --axes src,dst if it is one matrix all the same"
+            )
+    ranks = [labels_in(row.remark or row.gap or "").get("rank") for row in rows]
+    if not (grid.row_names or grid.column_names) and len(set(ranks) - {None}) == len(rows):
+        grid.row_names = [f"rank {rank}" for rank in ranks]
+
+
 def _values(grid: _Grid, hints: Hints, delimiter: str) -> Matrix:
     rows = list(zip(grid.places, grid.cells, strict=True))
     mark = hints.decimal or decimal_mark(((p, cell) for p, row in rows for cell in row), delimiter)
     sources, destinations = port_order(grid.row_names, grid.column_names, grid.places)
 
     def value(cell: str) -> object:
-        number = read_number(cell, mark)
-        return number if number is not None or is_blank(cell) else cell
+        return None if is_blank(cell) else number_or_text(cell, mark)
 
     def place(src: int, dst: int) -> str:
         return f"{grid.places[sources[src]]}, column {grid.first_column + destinations[dst]}"

@@ -23,10 +23,12 @@ _ROLES = {
     "k": r"(?:top ?)?k|slot|num experts per tok(?:en)?",
     "expert": r"(?:(?:top ?\w|selected|chosen|(?:prompt )?routed|logical) ?)?"
     rf"experts?{_ID}|top ?k ?(?:ids?|idx|indices)(?: of layer)?",
-    "count": r"(?:(?:token|expert|logical|send) )?(?:counts?|load)|(?:n|num) ?tokens|hits"
-    r"|(?:num )?(?:global |local )?tokens per expert|input split(?:s| sizes)",
+    "count": r"(?:(?:token|expert|logical|send|recv) )?(?:counts?|load)|(?:n|num) ?tokens|hits"
+    r"|(?:num )?(?:global |local )?tokens per expert|(?:in|out)put split(?:s| sizes)",
 }
 TOTAL = re.compile(r"(?:grand |sub ?|row |col |column )?(?:totals?|sums?|all|mean|average|avg)")
+#: In a key or a title, this says that a rank's list is of what it gets, and not of what it sends.
+RECEIVED = re.compile(r"output.?split|recv.?(?:count|split|size)|receive[ds]\b", re.IGNORECASE)
 _LABEL = re.compile(
     r"(?<![a-z])(rank|gpu|device|default|layer|layers(?=\.)|step|iter|iteration|epoch|pass|batch"
     r"|microbatch|prompt|request|token)(?:[ _]?(?:id|idx))?[ _=:.#-]{0,3}([0-9]{1,18})"
@@ -45,6 +47,11 @@ def role_of(name: str) -> str | None:
     return next((role for role, known in _ROLES.items() if re.fullmatch(known, words)), None)
 
 
+def holds_text(name: str) -> bool:
+    """Whether a column may have a token's own text, which can look like anything."""
+    return bool(re.fullmatch(r"(?:tokens? ?)?(?:text|str|string|word|piece)|token", plain(name)))
+
+
 def labels_in(title: str) -> dict[str, int]:
     """The numbers that a title or a file's name gives: {"iter": 7, "rank": 0} in iter7_rank0."""
     labels: dict[str, int] = {}
@@ -52,6 +59,12 @@ def labels_in(title: str) -> dict[str, int]:
         role = role_of(word) or "rank"  # torchrun calls rank 2 "default2"
         labels.setdefault(word if role == "step" else role, int(number))
     return labels
+
+
+def section_in(title: str) -> str:
+    """The layer or step that a title announces, such as "step 2 layer 3", or ""."""
+    labels = labels_in(title).items()
+    return " ".join(f"{word} {at}" for word, at in labels if role_of(word) in ("layer", "step"))
 
 
 def natural_key(name: str) -> list[str | int]:

@@ -58,6 +58,10 @@ def read_number(cell: str, mark: DecimalMark = "point") -> Number | None:
     return Decimal(cell) if _NOT_FINITE.fullmatch(cell) else None
 
 
+def number_or_text(cell: str, mark: DecimalMark = "point") -> Number | str:
+    return cell if (number := read_number(cell, mark)) is None else number
+
+
 def split_unit(cell: str) -> tuple[str, str]:
     """`64KB` as its number and its unit. Any other cell has the unit ""."""
     match = _WITH_UNIT.fullmatch(cell) if cell[-1:].isalpha() else None

@@ -5,21 +5,39 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ...errors import InputError
 from .brackets import Item
-from .names import in_order, labels_in, numbers_in
+from .names import RECEIVED, in_order, labels_in, numbers_in
 from .numbers import quoted
 
 _CLOCK = re.compile(r"\d+[-/]\d+(?:[-/]\d+)?|\d+:\d\d:\d\d(?:[.,]\d+)?")
-_RECEIVED = re.compile(r"output.?split|recv.?(?:count|split|size)|receive[ds]\b", re.IGNORECASE)
-_BY_RANK = re.compile(rf"split|send.?(?:count|size)|{_RECEIVED.pattern}", re.IGNORECASE)
+_BY_RANK = re.compile(rf"split|send.?(?:count|size)|{RECEIVED.pattern}", re.IGNORECASE)
 
 
 def tables_by_rank(rows: Sequence[Item]) -> list[Item] | None:
     """Tables with a row for each sending rank, or None if the titles give no ranks.
 
     Rows with the same other labels form a table. If a rank prints again, that starts another.
+    Where ranks print both what they send and what they receive, the two must agree.
     """
+    sent, received = list[Item](), list[Item]()
+    for before, row in zip([None, *rows], rows, strict=False):
+        kind = received if RECEIVED.search(row.title) else sent
+        if before and before.place == row.place and not labels_in(row.title):
+            own = " ".join(f"{word} {at}" for word, at in labels_in(before.title).items())
+            row = row._replace(title=f"{own} {row.title}")
+        kind.append(row)
+    tables, others = _tables(sent or received), _tables(received) if sent and received else None
+    if not tables or not (sent and received):
+        return tables
+    if not np.array_equal([each.value for each in tables], [each.value for each in others or ()]):
+        raise InputError("what its ranks send is not what they receive: keep one kind of list")
+    return tables
+
+
+def _tables(rows: Sequence[Item]) -> list[Item] | None:
     titles = [_CLOCK.sub("", row.title) for row in rows]
     labels = [labels_in(title) for title in titles]
     ranks = _ranks(titles, labels)
@@ -49,7 +67,7 @@ def tables_by_rank(rows: Sequence[Item]) -> list[Item] | None:
             missing = next(rank for rank in range(count) if rank not in table)
             raise InputError(f"rank {missing} has no line" + (title and f" for {title}"))
         values = [table[rank] for rank in range(count)]
-        if _RECEIVED.search(titles[0]):
+        if RECEIVED.search(titles[0]):
             values = [list(column) for column in zip(*values, strict=True)]
         named[title] = Item(title, values, rows[0].place)
     return [named[title] for title in in_order(named)]

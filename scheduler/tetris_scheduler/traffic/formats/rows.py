@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...fabric import MAX_PORTS
 from ...spreadsheets import comment_text
 from ..limits import MAX_CELLS
-from .names import role_of
+from .names import holds_text, role_of, section_in
 from .numbers import is_number, quoted, split_unit
 from .text import elided, lines_of
 
@@ -24,7 +24,7 @@ _SAMPLE_CHARACTERS = 20_000
 
 _NOT_AN_ERROR_VALUE = r"(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t])"  # such as a spreadsheet's #REF!
 _COMMENT = re.compile(rf'\s*(?:#{_NOT_AN_ERROR_VALUE}|//|%|"#\s)[#%/\s]*(.*)')
-_REMARK = re.compile(rf"(?<=[\d,;\s])(?:#{_NOT_AN_ERROR_VALUE}(?![\d#])|//)")
+_REMARK = re.compile(rf"(?<=[\d,;\s])(?:#{_NOT_AN_ERROR_VALUE}(?![\d#])|//)(.*)")
 _RULE = re.compile(r"(?=.*(?:---|===|:--|--:))[-=+|:\s]*")
 _SEP_LINE = re.compile(r'\s*"?sep=([\t;|, ])"?\s*', re.IGNORECASE)
 _ONE_SPACE_HEADER = re.compile(r"(?: \S+)+\n\S+  \S")
@@ -37,6 +37,10 @@ class Row(NamedTuple):
     cells: list[str]
     #: After empty lines or comments, the last comment's text or "". Otherwise None.
     gap: str | None = None
+    #: A comment at the end of the row's own line.
+    remark: str = ""
+    #: The layer or step that the latest comment to name one announced, as in `# layer 3`.
+    section: str = ""
 
 
 @dataclass(frozen=True)
@@ -49,14 +53,17 @@ class Table:
     unusual: bool = False
     #: Character ranges of columns, to split by position.
     spans: tuple[tuple[int, int], ...] = ()
+    #: A line of data with this many cells is a row, even if a cell is `#` or `...`, as a token is.
+    width: int = 0
 
     @classmethod
     def sniff(cls, text: str) -> "Table":
         first, end, rest = text.partition("\n")
         if declared := _SEP_LINE.fullmatch(first):
             return cls(end + rest, declared[1])
-        if delimiter := _header_delimiter(text):
-            return cls(text, delimiter)
+        if header := _header(text):
+            delimiter, names = header
+            return cls(text, delimiter, width=len(names) * any(map(holds_text, names)))
         votes = Counter[str]()
         mixed, seen = False, 0
         for number, line in enumerate(islice(_uncommented(text), SAMPLE_LINES), 1):
@@ -93,21 +100,26 @@ class Table:
             yield replace(self, spans=tuple(zip(starts, stops, strict=True)))
 
     def __iter__(self) -> Iterator[Row]:
-        gap = None
+        gap, section = None, ""
         comments: dict[int, str] = {}
         for number, cells in self._records(comments):
             if len(cells) > MAX_CELLS:
                 raise too_wide(f"line {number}")
-            if "..." in cells or "…" in cells:
+            if ("..." in cells or "…" in cells) and len(cells) != self.width:
                 raise elided(f"line {number}")
             if any(cells):
-                yield Row(f"line {number}", cells, gap)
+                yield Row(f"line {number}", cells, gap, comments.pop(number, ""), section)
                 gap = None
             else:
                 gap = comments.pop(number, gap or "")
+                section = section_in(gap) or section
+
+    def _is_row(self, line: str) -> bool:
+        cells = split(line, self.delimiter) if self.width else []
+        return len(cells) == self.width and any(cell.lstrip("[")[:1].isdigit() for cell in cells)
 
     def _records(self, comments: dict[int, str]) -> Iterator[tuple[int, list[str]]]:
-        lines = _uncommented(self.text, comments)
+        lines = _uncommented(self.text, comments, self._is_row)
         if self.spans:
             for number, line in enumerate(lines, 1):
                 yield number, [line[start:stop].strip() for start, stop in self.spans]
@@ -156,27 +168,35 @@ def leading_comments(text: str) -> Iterator[tuple[int, str]]:
             return
 
 
-def _uncommented(text: str, comments: dict[int, str] | None = None) -> Iterator[str]:
+def _uncommented(
+    text: str,
+    comments: dict[int, str] | None = None,
+    is_row: Callable[[str], bool] = lambda _: False,
+) -> Iterator[str]:
+    """Each line without its comment, which goes into `comments` under the line's number."""
     for number, line in enumerate(lines_of(text), 1):
-        if comment := _COMMENT.match(line):
+        comment = _COMMENT.match(line)
+        if not comment and ("#" in line or "//" in line):
+            comment = _REMARK.search(line, line.rfind('"') + 1)
+        if comment and not is_row(line):
             if comments is not None:
                 comments[number] = comment_text(comment[1].strip())
-            yield ""
-        elif "#" in line or "//" in line:
-            remark = _REMARK.search(line, line.rfind('"') + 1)
-            yield line[: remark.start()] if remark else line
+            yield line[: comment.start()]
         else:
             yield "" if _RULE.fullmatch(line) else line
 
 
-def _header_delimiter(text: str) -> str | None:
-    """The delimiter of a header with two known names. Cells below may hold lists, as in `0,2 3`."""
+def _header(text: str) -> tuple[str, list[str]] | None:
+    """The delimiter and the cells of a header with two known names.
+
+    The rows cannot vote on the delimiter, since their cells may hold lists, as in `0,2 3`.
+    """
     for line, below in pairwise(filter(str.strip, islice(_uncommented(text), 16))):
         for each in DELIMITERS[:-1]:
             names = split(line[:_SAMPLE_CHARACTERS], each)
             known = sum(role_of(name) is not None for name in names[:16])
             if known > 1 and len(split(below, each)) == len(names):
-                return each
+                return each, names
     return None
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, starmap
 
 from ...errors import InputError
 from ...fabric import MAX_PORTS
@@ -12,7 +12,7 @@ from .flows import UNNAMED, read_flows
 from .hints import Hints
 from .numbers import check_square, is_number, quoted
 from .rows import Row
-from .text import lines_of
+from .text import words_of
 
 Reader = Callable[[str, Hints], Trace]
 _BANNER = re.compile(r"^\s*%%?MatrixMarket\b(.*)", re.IGNORECASE | re.MULTILINE)
@@ -44,7 +44,7 @@ def read_matrix_market(text: str, hints: Hints) -> Trace:
     pairs = [(src, dst) for dst in range(ports) for src in range(dst * symmetric, ports)]
     _check_count(len(pairs) if dense else promised[0], len(lines), "entries")
     flows = []
-    for at, (place, cells, _) in enumerate(lines):
+    for at, (place, cells, *_) in enumerate(lines):
         cells = [*(str(end + 1) for end in pairs[at]), *cells] if dense else cells
         cells = [*cells, "1"] if kind[2] == "pattern" else cells
         src, dst = (end - 1 for end in _wholes(Row(place, cells[:-1]), 2))
@@ -58,7 +58,7 @@ def read_matrix_market(text: str, hints: Hints) -> Trace:
 def _read_htsim(text: str, hints: Hints) -> Trace:
     """A connection matrix. Its triggers and failures bear on when a flow runs, not on its size."""
     stated, flows = {}, []
-    for place, cells, _ in _lines(text):
+    for place, cells in words_of(text):
         if cells[0] in ("Nodes", "Connections", "Triggers", "Failures"):
             (stated[cells[0]],) = _wholes(Row(place, cells[1:]), 1)
         elif flow := _CONNECTION.fullmatch(" ".join(cells)):
@@ -94,7 +94,7 @@ def _read_ns3(text: str, hints: Hints) -> Trace:
     count, *lines = _lines(text)
     while not is_number(lines[-1].cells[0]):
         lines.pop()  # HPCC's own files end with a legend
-    for place, cells, _ in lines:
+    for place, cells, *_ in lines:
         if len(cells) != len(lines[0].cells) or not _is_ns3_flow(cells):
             raise InputError(f"{place}: it is not like the ns-3 flows above it: pass --columns")
     ports, sizes = ({int(row.cells[at]) for row in lines} for at in (3, -2))
@@ -108,9 +108,7 @@ def _read_ns3(text: str, hints: Hints) -> Trace:
 
 
 def _lines(text: str) -> Iterator[Row]:
-    for number, line in enumerate(lines_of(text), 1):
-        if cells := re.split("[#%]", line)[0].split():
-            yield Row(f"line {number}", cells)
+    return starmap(Row, words_of(text))
 
 
 def _is_whole(cell: str) -> bool:

@@ -26,7 +26,7 @@ def read_table(text: str, hints: Hints) -> Trace:
         if sum(map(is_number, row.cells)) > 2 * MAX_PORTS:  # well past any labels and totals
             raise too_wide(row.place)
     if header := find_header(table, hints, _names_ends):
-        (place, names, _), skipped = header
+        (place, names, *_), skipped = header
         with naming(place):
             columns = find_columns(names, required=True)
         assert columns
@@ -99,7 +99,7 @@ def _fits(names: list[str], below: Sequence[Row]) -> bool:
 
 def _rows_above(table: Table, rows: Sequence[Row], width: int) -> int:
     """How many titles, headers and counts of rows stand above the first row of data."""
-    for at, (place, cells, _) in enumerate(rows):
+    for at, (place, cells, *_) in enumerate(rows):
         numbers = sum(is_number(split_unit(cell)[0]) for cell in cells)
         if numbers == len(cells) == 1 < width:
             if read_number(cells[0]) != (below := sum(1 for _ in table) - at - 1):
@@ -129,7 +129,8 @@ def _unnamed_flows(rows: list[Row]) -> list[Row] | None:
     if rows[0].cells[0] == rows[0].cells[1] != "0" and rows[0].cells[2] == str(len(rows) - 1):
         raise InputError(
             f"{rows[0].place}: this is ambiguous: it may be a flow, or give the matrix's size; "
-            "pass --columns src,dst,bytes, or restore the %%MatrixMarket line"
+            "pass --columns src,dst,bytes if it is a flow, and otherwise remove it or restore "
+            "the %%MatrixMarket line"
         )
     return rows
 

@@ -97,6 +97,14 @@ def lines_of(text: str) -> Iterator[str]:
     return (match[0] for match in re.finditer(r"^.*", text, re.MULTILINE))
 
 
+def words_of(text: str, separators: str = "") -> Iterator[tuple[str, list[str]]]:
+    """The place and the words of each line that has any. `#` and `%` start a comment."""
+    spaces = str.maketrans(separators, " " * len(separators))
+    for number, line in enumerate(lines_of(text), 1):
+        if words := line.partition("#")[0].partition("%")[0].translate(spaces).split():
+            yield f"line {number}", words
+
+
 def elided(place: str) -> InputError:
     return InputError(
         f"{place}: '...' stands for entries that were left out in printing; "

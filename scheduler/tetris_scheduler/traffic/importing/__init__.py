@@ -1,8 +1,13 @@
 """Turning raw traces into demand matrices. The layout is told from the content.
 
 The `ranks` logs and `coflows` have signatures, and readers of their own. Any other trace of tokens
-takes four steps: its `files` and `records` are put on a `pile` of labelled arrays, `shaping` makes
-those regular, their `axes` are named, and `moe` sends the tokens to their experts' `placement`.
+takes four steps:
+
+1. `files` puts every array on a `pile`, under its labels. It finds them in `tables`, in `titled`
+   lists and in `records`, whose `keys` say what they hold.
+2. `shaping` makes the arrays regular, for example by cutting flat lists into tokens.
+3. Their `axes` are named, by the user or by the `evidence` in the trace.
+4. `moe` parts them into matrices, and `sending` sends the tokens to their experts' `placement`.
 """
 
 import os
@@ -16,11 +21,11 @@ from ..formats.names import labels_in, natural_key
 from ..formats.text import read_head, read_text
 from ..reading import read_trace
 from ..source import Source, naming
-from ..trace import Trace
+from ..trace import Trace, not_used
 from .coflows import holds_coflows, import_coflows
 from .files import pile_up
 from .moe import import_pile
-from .options import Layout, Options
+from .options import Layout, Options, parse_token_bytes
 from .ranks import holds_rank_lines, import_ranks
 
 
@@ -33,6 +38,8 @@ class Imported(NamedTuple):
 
 def import_trace(*paths: str | os.PathLike[str], **options: Any) -> Imported:
     """Import a file, several files or their folder. Options are those of `tetris import`."""
+    if isinstance(size := options.get("token_bytes"), str):
+        options["token_bytes"] = parse_token_bytes(size)
     settings = Options(**options)
     if not paths:
         raise InputError("there is no trace to import")
@@ -42,9 +49,7 @@ def import_trace(*paths: str | os.PathLike[str], **options: Any) -> Imported:
         sources += map(Source.of, files)
         left_out += others
     layout, trace = _import(sources, settings)
-    if left_out:
-        names = ", ".join(repr(path.name) for path in left_out[:8])
-        trace.notes = [*trace.notes, f"files not read: {names}" + ", and more" * bool(left_out[8:])]
+    trace.notes = [*trace.notes, *not_used([path.name for path in left_out], "files not read")]
     return Imported(trace, layout, settings.unused_by(layout))
 
 
@@ -78,7 +83,7 @@ def _import(sources: list[Source], options: Options) -> tuple[Layout, Trace]:
         return "ranks", import_ranks(sources, options)
     if source.holds_schedules():
         raise InputError(f"{source} is a schedule file, and a trace is needed here")
-    if layout not in ("matrix", "coflows") and (options.counts_tokens or len(sources) > 1):
+    if layout not in ("matrix", "coflows") and options.counts_tokens:
         with naming(source):
             options.need_token_bytes()
         pile = pile_up(sources, options)
@@ -86,7 +91,10 @@ def _import(sources: list[Source], options: Options) -> tuple[Layout, Trace]:
             return import_pile(pile, options)
     with naming(source):
         if len(sources) > 1:
-            raise InputError("only a trace of tokens comes as several files: give one file")
+            raise InputError(
+                "only a trace of tokens comes as several files: pass --token-bytes if it is one, "
+                "and otherwise give one file"
+            )
         text = "" if holds_arrays(head) else read_head(source.path)
         if layout == "coflows" or (layout is None and holds_coflows(text)):
             options.check_layout("coflows")

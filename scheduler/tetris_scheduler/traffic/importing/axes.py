@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import InputError
 from .evidence import Axes, possible_axes
 from .options import Layout, Options
-from .pile import Pile, Sign
+from .pile import Pile, Sign, repeats
 
 
 @dataclass(frozen=True)
@@ -33,15 +33,21 @@ def choose_reading(pile: Pile, options: Options) -> Reading:
     _check_no_label_columns(pile, axes, options)
     if "#" in levels or "##" in levels or ("file" in levels and axes[-1] == "expert"):
         roles = [role for role in ("layer", "rank", "batch", "step") if role not in axes + levels]
+        named = [(role, *axes) for role in roles]
+        if axes == ("rank", "expert") and "layer" in roles:
+            named.insert(0, ("rank", "layer", "expert"))
         raise InputError(
             f"it is ambiguous what its {'files' if 'file' in levels else 'numbered keys'} stand "
-            f"for: name them first in --axes, as in {_flags([(role, *axes) for role in roles])}"
+            f"for: name them first in --axes, as in {_flags(named)}"
         )
     if len(orders) > 1:
         sizes = " by ".join(f"{size:,}" for size in pile.shape)
         lone = "; or, as this is one rank's, give all ranks' files" * (pile.lone_rank is not None)
+        even = " (counts with no rank need --even-senders)" * any(
+            Reading(levels, each).layout == "totals" and not options.even_senders for each in orders
+        )
         raise InputError(
-            f"it is ambiguous what its axes, {sizes}, stand for: pass {_flags(orders)}{lone}"
+            f"it is ambiguous what its axes, {sizes}, stand for: pass {_flags(orders)}{even}{lone}"
         )
     return Reading(levels, _padded(pile, axes))
 
@@ -58,6 +64,8 @@ def _padded(pile: Pile, axes: Axes) -> Axes:
 def _levels(pile: Pile) -> Axes:
     """Numbered keys are layers, as in {"0": [[3, 5], ...]}, if nothing else can be."""
     levels = pile.form.levels
+    if pile.form.sign is Sign.ROUTED_EXPERTS and pile.form.dimensions > 2:  # a response in each
+        levels = tuple("batch" if role == "file" else role for role in levels)
     if "layer" in levels or "##" in levels or not pile.form.has_layers:
         return levels
     return tuple("layer" if role == "#" else role for role in levels)
@@ -105,10 +113,14 @@ def _check_no_label_columns(pile: Pile, axes: Axes, options: Options) -> None:
         )
     if axes == ("token", "k") and not (form.content or form.levels or options.layout):
         for at, column in enumerate(rows.T[:2] if len(rows) >= 8 and rows.shape[1] > 2 else ()):
-            if (column[:-1] <= column[1:]).all() and column[0] < column[-1]:
+            steps = np.diff(column.astype(np.int64))
+            rises = (steps >= 0).all() and steps.any()
+            # One that stays put or starts again is suspect if it makes rows repeat an expert.
+            counts = ((steps == 0) | (steps == 1) | (column[1:] == column[0])).all()
+            if rises or (counts and pile.repeating() and not repeats(rows[:, at + 1 :]).any()):
                 raise InputError(
-                    f"column {at + 1} only rises, as a label does: name the columns, as in "
-                    "--columns layer,token,expert,expert, or pass --axes token,k"
+                    f"column {at + 1} only rises or starts again, as a label does: name the "
+                    "columns, as in --columns layer,token,expert,expert, or pass --axes token,k"
                 )
 
 

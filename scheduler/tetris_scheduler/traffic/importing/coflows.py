@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...fabric import MAX_PORTS
 from ...model.timing import Matrix
 from ..formats.numbers import as_index, quoted, read_number, to_bytes
-from ..formats.text import lines_of
+from ..formats.text import words_of
 from ..limits import MAX_ENTRY
 from ..source import naming
 from ..trace import Trace
@@ -35,11 +35,7 @@ def holds_coflows(text: str) -> bool:
 
 def import_coflows(text: str, options: Options) -> Trace:
     """A matrix for each coflow, with each reducer's bytes split evenly over the mappers."""
-    lines = [
-        (f"line {number}", words)
-        for number, line in enumerate(lines_of(text), 1)
-        if (words := line.partition("#")[0].split())
-    ]
+    lines = list(words_of(text))
     if len(lines) < 2 or len(lines[0][1]) != 2:
         raise InputError("it must have the numbers of ports and of coflows, then a line for each")
     with naming(lines[0][0]):

@@ -80,7 +80,8 @@ def _last_axes(pile: Pile, options: Options) -> set[str]:
     if options.experts:
         return {"k"} if width < options.experts and pile.repeating() < 0.9 else set()
     # A rank holds at least one expert, so one table of counts has no more rows than columns.
-    tall = math.prod(pile.shape[:-1]) > width or pile.form.has_layers or options.tokens
+    tall = math.prod(pile.shape[:-1]) > width or options.tokens
+    tall = tall or (len(pile.groups) > 1 and pile.form.levels != ("rank",))
     most = pile.greatest()
     if len(pile.shape) == 1 or not tall or pile.repeating() or most >= MOST_EXPERTS:
         return {"expert"}
@@ -133,8 +134,10 @@ def _counting(pile: Pile, options: Options) -> list[Axes]:
     if form.sign is Sign.BY_RANK:
         left.require(lambda axes: axes[-2:] == ("rank", "expert") and "batch" not in axes)
         return left
-    if form.dimensions == 1 and form.content and form.levels:  # records of one label add up
-        return left[-1:]
+    if form.sign in (Sign.SPLITS, Sign.RECEIVED) and "rank" in form.levels and len(shape) == 2:
+        return [("step", "expert")]  # each list of a rank's splits is one all-to-all
+    if form.dimensions == 1 and form.content and form.levels:
+        return left[-1:]  # counts under the same labels add up
     if len(shape) == form.dimensions:  # no label comes again, as it would in another step
         left.require(lambda axes: "step" not in axes or "rank" in axes)
     if "rank" in form.levels:
@@ -166,5 +169,8 @@ def _rows_seem_ranks(pile: Pile, options: Options, *, layered: bool) -> bool:
     if layered or rows == ports:
         return True
     if len(shape) > 2:
-        return shape[0] != ports or ports == 1
+        only_rows_share = experts % rows == 0 < experts % shape[0]
+        return bool(options.experts or only_rows_share) and (shape[0] != ports or ports == 1)
+    if ports and rows in USUAL_LAYERS and len({*pile.sample()[0].sum(axis=1)}) == 1:
+        return False  # every layer routes the same tokens, so layers have equal sums
     return experts % rows == 0 or (ports is None and rows < experts)  # ranks share the experts

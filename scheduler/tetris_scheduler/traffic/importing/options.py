@@ -10,7 +10,7 @@ from typing import Literal, get_args
 from ...errors import InputError
 from ...fabric import MAX_PORTS
 from ...model.timing import Matrix
-from ..formats.hints import DecimalMark, Hints, Labels
+from ..formats.hints import DecimalMark, Hints, Labels, parse_unit
 from ..limits import MAX_ENTRY, MAX_EXPERTS, MAX_MATRICES
 
 Layout = Literal["routing", "counts", "totals", "ranks", "coflows", "matrix"]
@@ -127,8 +127,21 @@ class Options:
         return tokens * self.need_token_bytes()
 
 
+def parse_token_bytes(text: str) -> int:
+    size = parse_unit(text)
+    if size.denominator != 1:
+        raise InputError(f"{text!r} is not a whole number of bytes")
+    return size.numerator
+
+
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def holds_bytes() -> InputError:
+    return InputError(
+        "it holds bytes, and not tokens: drop --token-bytes and the options of experts"
+    )
 
 
 def too_large() -> InputError:

@@ -38,6 +38,8 @@ class Sign(Enum):
     BY_BATCH = auto()
     #: Each count is for a receiving rank and not for an expert, as in `input_splits`.
     SPLITS = auto()
+    #: Each count is what the rank gets from a sender, as in `output_splits`.
+    RECEIVED = auto()
     #: Counts came one at a time, each with its expert. Those of 0 may be missing.
     LISTED = auto()
     #: The same, each with its receiving rank.
@@ -66,8 +68,9 @@ class Form(NamedTuple):
         return "layer" in self.levels or ("#" in self.levels and self.dimensions < 3)
 
     @property
-    def by_receiver(self) -> bool:
-        return self.sign in (Sign.SPLITS, Sign.LISTED_BY_RANK)
+    def between_ranks(self) -> bool:
+        """Whether the counts go from rank to rank, with no experts."""
+        return self.sign in (Sign.SPLITS, Sign.RECEIVED, Sign.LISTED_BY_RANK)
 
 
 @dataclass
@@ -116,7 +119,8 @@ class Group:
             if repeats(chosen).any():
                 raise InputError(
                     "a token has the same expert twice, so its number does not identify it: "
-                    "name the column of requests `batch`, with --columns"
+                    "with --columns, name the column of requests `batch`, or leave the token's "
+                    "number out and pass --top-k"
                 )
             rows = chosen
         elif (steps == 1).all():
@@ -132,6 +136,8 @@ class Pile:
         self.facts: dict[str, int] = {}
         #: Names of what the files hold besides the traffic.
         self.unused: dict[str, None] = {}
+        #: What was assumed where nothing in the files could tell, for the user to check.
+        self.assumed: list[str] = []
         #: The rank, if the whole trace is labelled as one rank's.
         self.lone_rank: int | None = None
         self._requests: dict[Any, int] = {}

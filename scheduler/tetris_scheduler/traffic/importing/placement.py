@@ -18,6 +18,7 @@ from ..formats.rows import Table
 from ..formats.text import read_text
 from ..limits import MAX_EXPERTS, MAX_LOOSE_BYTES
 from ..source import Source, naming
+from .options import Options
 
 _SLOT_KEYS = "physical_to_logical_map", "physical_to_logical", "phy2log"
 #: One layer's (expert, rank) pairs, or with `Placement.slots` its (expert, slot) pairs.
@@ -82,7 +83,8 @@ class Placement:
         return np.array([own + [-1] * (width - len(own)) for own in ranks], np.int64)
 
 
-def read_placement(given: str | os.PathLike[str] | Sequence[int] | None) -> Placement:
+def read_placement(options: Options) -> Placement:
+    given = options.placement
     if given is None or (isinstance(given, str) and given in ("contiguous", "round-robin")):
         return Placement(round_robin=given == "round-robin")
     if isinstance(given, str) and re.fullmatch(r"\d{1,9}(,\d{1,9})+", given):
@@ -91,15 +93,27 @@ def read_placement(given: str | os.PathLike[str] | Sequence[int] | None) -> Plac
         return _from_value(list(given))
     with naming("--placement is contiguous, round-robin or a map"):
         source = Source(given)
-        binary = holds_arrays(source.head())
+        source.head()
         with naming(source):
-            if binary:
-                arrays = {each.name: each.mapped().tolist() for each in open_arrays(source.path)}
-                return _from_value(arrays if len(arrays) > 1 else [*arrays.values()][0])  # noqa: RUF015
-            if not is_bracketed(text := read_text(source.path)):
-                return _from_table([row.cells for row in Table.sniff(text)])
-            values = [item.value for item in read_items(source.path, MAX_LOOSE_BYTES)]
-            return _from_value(values[0] if len(values) == 1 else values)
+            placement = _from_file(source)
+    if placement.slots or len(placement.maps) > 1 or placement.has_copies:
+        return placement
+    # A list whose entries cannot be ranks, and name every expert, gives the expert in each slot.
+    entries = [rank for _, rank in sorted(*placement.maps.values())]
+    experts = options.experts or len(entries)
+    if set(entries) == set(range(experts)) and experts > (options.ports or experts):
+        return _from_slots({0: entries})
+    return placement
+
+
+def _from_file(source: Source) -> Placement:
+    if holds_arrays(source.head()):
+        arrays = {each.name: each.mapped().tolist() for each in open_arrays(source.path)}
+        return _from_value(arrays if len(arrays) > 1 else next(iter(arrays.values())))
+    if not is_bracketed(text := read_text(source.path)):
+        return _from_table([row.cells for row in Table.sniff(text)])
+    values = [item.value for item in read_items(source.path, MAX_LOOSE_BYTES)]
+    return _from_value(values[0] if len(values) == 1 else values)
 
 
 def _from_value(value: Any) -> Placement:
@@ -144,7 +158,7 @@ def _from_slots(rows: dict[int, Any]) -> Placement:
 
 def _from_table(rows: list[list[str]]) -> Placement:
     roles = [*map(role_of, rows.pop(0))] if rows and not is_number(rows[0][0]) else []
-    values = [[_index(read_number(cell) or cell) for cell in row] for row in rows]
+    values = [[_index(cell) for cell in row] for row in rows]
     if {"expert", "rank"} <= set(roles) and all(len(row) == len(roles) for row in rows):
         maps: dict[int, Pairs] = {}
         for row in values:

@@ -3,7 +3,7 @@
 import base64
 import re
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -13,45 +13,19 @@ from ..formats.arrays import array_in
 from ..formats.brackets import LISTS, depth
 from ..formats.hints import Hints
 from ..formats.names import in_order, labels_in, plain, role_of
-from ..formats.numbers import as_index, is_number, quoted, read_number
+from ..formats.numbers import as_index, is_number, number_or_text, quoted
 from ..source import naming
+from .keys import Keys, meaning, number_in, sort_keys, stranger
 from .pile import Labels, Pile, Sign, whole
 
-#: Keys whose producer fixes the axes.
-_SIGNS = {
-    "routed experts": Sign.ROUTED_EXPERTS,
-    "prompt routed experts": Sign.ROUTED_EXPERTS,
-    "topk ids of layer": Sign.RECORDER,
-    "logical count": Sign.LOGICAL_COUNT,
-    "num global tokens per expert": Sign.BY_RANK,
-}
-_FACTS = {
-    "experts": r"(?:n|num) (?:routed |local |logical )?experts|experts",
-    "top_k": r"top ?k|num experts per tok(?:en)?",
-    "layers": r"(?:n|num) (?:hidden )?layers",
-}
-_NUMBERED = re.compile(r"(?:(?:top ?k )?(?:experts?|ids?)(?: id)?|e|top|k|choice|) ?([0-9]{1,5})")
-_HARMLESS = re.compile(r"token|time|\bts\b|weight|score|prob|logit|gate|len|\bid$|^index$|^$")
 #: With a single number, these say how many there are, and not which.
 _PLURALS = "layers", "ranks", "steps", "batches", "tokens"
 _RANK = re.compile(r"(?:rank|gpu|cuda|node|host|port)[ _:-]?([0-9]{1,9})", re.IGNORECASE)
+_MODULE = re.compile(r"(?:[\w.]*\.)?(?:layers?|blocks?|h)[._][0-9]{1,9}(?:\.[\w.]*)?")
 _CONTAINERS = *LISTS, dict
 _ONE = re.compile(r"-?[0-9]+(?:\.0*)?")
 _PLAIN_LIST = re.compile(r"\[?-?[0-9]{1,9}(?:(?:, ?| )-?[0-9]{1,9})*+\]?")
 _LIST = re.compile(r"[-\d\s.,;|\[\]()]+")
-
-
-class _Plan(NamedTuple):
-    """The keys of one kind of record, sorted by what they hold."""
-
-    labels: list[tuple[str, str]]
-    #: The keys of experts or counts, each with its role.
-    data: list[tuple[str, str]]
-    #: Keys such as expert_0 and expert_1, which together are one list.
-    numbered: list[str]
-    others: list[str]
-    #: Whether a key describes the model, as `num_experts` does.
-    states_facts: bool
 
 
 class Walker:
@@ -59,14 +33,14 @@ class Walker:
 
     def __init__(self, pile: Pile, hints: Hints) -> None:
         self.pile, self._hints = pile, hints
-        self._plan = lru_cache(maxsize=1024)(self._make_plan)
+        self._kinds = lru_cache(maxsize=1024)(self._sort_keys)
         self._first_values: dict[str, Any] = {}
         self.keys: set[str] = set()
 
     def walk(self, value: Any, labels: Labels, key: str = "") -> None:
         """`key` is the name of what `value` holds, if that is known."""
         if isinstance(value, dict):
-            self._walk_object(value, labels, key, self._plan(tuple(value)))
+            self._walk_object(value, labels, key, self._kinds(tuple(value)))
         elif isinstance(value, str):
             self._walk_text(value, labels, key)
         elif type(value) is list and value and isinstance(value[0], dict):
@@ -86,55 +60,47 @@ class Walker:
 
     def walk_row(self, row: dict[str, Any], labels: Labels) -> None:
         """Walk a table's row, whose header has been through --columns already."""
-        self._walk_object(row, labels, "", self._plan(tuple(row), renamed=True))
+        self._walk_object(row, labels, "", self._kinds(tuple(row), renamed=True))
 
-    def _make_plan(self, keys: tuple[str, ...], *, renamed: bool = False) -> _Plan:
+    def _sort_keys(self, keys: tuple[str, ...], *, renamed: bool = False) -> Keys:
         self.keys.update(keys)
-        plan = _Plan([], [], [], [], not renamed and any(_sort_of(key)[0] for key in keys))
-        names = keys if renamed else self._hints.renamed(keys)
-        counted = {"expert", "dst"} & set(map(role_of, names))
-        for key, name in zip(keys, names, strict=True):
-            role = "rank" if role_of(name) == "src" else role_of(name)
-            if name == "-":
-                continue
-            if name.casefold() == "tokens" and "experts" not in names and counted:
-                role = "count"
-            if role in ("layer", "rank", "batch", "token", "k", "dst"):
-                plan.labels.append((key, role))
-            elif role == "step":
-                plan.labels.append((key, plain(name).partition(" ")[0]))
-            elif role in ("expert", "count"):
-                plan.data.append((key, role))
-            else:
-                (plan.numbered if _NUMBERED.fullmatch(plain(name)) else plan.others).append(key)
-        plan.data.sort(key=lambda pair: "prompt" not in pair[0])  # a prompt's tokens come first
-        plan.numbered[:] = in_order(plan.numbered)
-        return plan
+        names = list(keys) if renamed else self._hints.renamed(keys)
+        return sort_keys(keys, names, may_state_facts=not renamed)
 
-    def _walk_object(self, fields: dict[str, Any], outer: Labels, key: str, plan: _Plan) -> None:
-        own = self._labels_of(fields, plan)
+    def _walk_object(self, fields: dict[str, Any], outer: Labels, key: str, kinds: Keys) -> None:
+        if columns := _as_columns(fields, kinds):
+            for row in zip(*columns.values(), strict=True):
+                self._walk_object(fields | dict(zip(columns, row, strict=True)), outer, key, kinds)
+            return
+        own = self._labels_of(fields, kinds)
         if "batch" in own:
             own["batch"] = outer.get("batch"), own["batch"]
         labels = outer | own
-        nested = [name for name, _ in plan.labels if isinstance(fields[name], _CONTAINERS)]
-        for name in plan.others:
-            if isinstance(fields[name], _CONTAINERS):
+        nested = [name for name, _ in kinds.labels if isinstance(fields[name], _CONTAINERS)]
+        # Beside a layer and a token's experts, a number that varies can only tell tokens apart.
+        explained = "layer" in labels and (
+            "token" in labels or not kinds.data or _is_list("", fields[kinds.data[0][0]])
+        )
+        for name in kinds.others:
+            if isinstance(value := fields[name], _CONTAINERS):
                 nested.append(name)
+            elif "layer" not in labels and type(value) is str and _MODULE.fullmatch(value):
+                labels["layer"] = value  # a module's path, such as model.layers.3.mlp
             else:
-                self._note(name, fields[name], labels)
-        if plan.numbered and isinstance(fields[plan.numbered[0]], _CONTAINERS):
-            nested += plan.numbered
-        taken = self._take_lists(fields, plan, labels)
+                self._note(name, value, explained=explained or len(kinds.data) > 1)
+        if kinds.numbered and isinstance(fields[kinds.numbered[0]], _CONTAINERS):
+            nested += kinds.numbered
+        taken = self._take_lists(fields, kinds, labels)
         chosen = [name for name in nested if self._names_data(fields[name])]
         if not (taken or chosen):
             # A flat list under an unknown key is traffic only in a record that has a label.
-            labelled = bool(own) and not plan.states_facts
+            labelled = bool(own) and not kinds.states_facts
             chosen = [name for name in nested if _is_data(name, fields[name], labelled)]
-            taken = not chosen and self._take_numbers(fields, plan, labels, key)
+            taken = not chosen and self._take_numbers(fields, kinds, labels, key)
         if not taken:
-            for name, _ in plan.data:
-                self._note(name, fields[name], labels)
-        if not (taken or chosen or plan.states_facts) and ("token" in own or "layer" in own):
+            for name, _ in kinds.data:
+                self._note(name, fields[name], explained="layer" in labels)
+        if not (taken or chosen or kinds.states_facts) and ("token" in own or "layer" in own):
             raise InputError(
                 "it has a token or a layer, but no experts or counts under a known name: "
                 "say where they are, as in --columns choices=expert"
@@ -144,13 +110,13 @@ class Walker:
             with naming(f"layer {quoted(name)}" if name.isdigit() else quoted(name)):
                 self._descend(name, fields[name], labels, key, alone=len(chosen) == 1)
 
-    def _labels_of(self, fields: dict[str, Any], plan: _Plan) -> Labels:
+    def _labels_of(self, fields: dict[str, Any], kinds: Keys) -> Labels:
         own = Labels()
-        for name, role in plan.labels:
+        for name, role in kinds.labels:
             if isinstance(value := fields[name], _CONTAINERS):
                 continue
             if role == "k" or name.casefold() in _PLURALS or (label := _label(value, role)) is None:
-                self._note(name, value, own)
+                self._note(name, value, explained="layer" in own)
             elif role == "token" and re.search("idx|index|pos", name):
                 own[role] = label  # rather than its number in the vocabulary
             elif own.setdefault(role, label) != label and role not in ("batch", "token"):
@@ -160,17 +126,17 @@ class Walker:
                 )
         return own
 
-    def _take_lists(self, fields: dict[str, Any], plan: _Plan, labels: Labels) -> bool:
+    def _take_lists(self, fields: dict[str, Any], kinds: Keys, labels: Labels) -> bool:
         """Add the lists under known keys. False if there are none."""
-        lists = [(name, role) for name, role in plan.data if _is_list(name, fields[name])]
+        lists = [(name, role) for name, role in kinds.data if _is_list(name, fields[name])]
         for name, role in lists:
             self.walk(fields[name], labels, name if role_of(name) == role else role)
         return bool(lists)
 
-    def _take_numbers(self, fields: dict[str, Any], plan: _Plan, labels: Labels, key: str) -> bool:
+    def _take_numbers(self, fields: dict[str, Any], kinds: Keys, labels: Labels, key: str) -> bool:
         """Add a record that has single numbers for its experts or its count. False if not."""
         experts, counts = (
-            [fields[name] for name, own in plan.data if own == role and fields[name] is not None]
+            [fields[name] for name, own in kinds.data if own == role and fields[name] is not None]
             for role in ("expert", "count")
         )
         if len(counts) > 1:
@@ -178,18 +144,18 @@ class Walker:
         if counts and "dst" in labels:
             own = {name: value for name, value in labels.items() if name != "dst"}
             self.pile.count(own, labels["dst"], counts[0], Sign.LISTED_BY_RANK)
-        elif plan.numbered:
-            self._take_numbered({name: fields[name] for name in plan.numbered}, labels, key)
-        elif plan.states_facts and not labels:
+        elif kinds.numbered:
+            self._take_numbered({name: fields[name] for name in kinds.numbered}, labels, key)
+        elif kinds.states_facts and not labels:
             return False
         elif counts and len(experts) == 1 and "token" not in labels:
             self.pile.count(labels, experts[0], counts[0])
         elif experts:
             self.pile.add(labels, [*map(whole, experts)], "expert", Sign.SINGLE)
-        return bool(experts or plan.numbered or (counts and "dst" in labels))
+        return bool(experts or kinds.numbered or (counts and "dst" in labels))
 
     def _take_numbered(self, fields: dict[str, Any], labels: Labels, key: str) -> None:
-        numbers = [int(_NUMBERED.findall(plain(name))[-1]) for name in fields]
+        numbers = [number_in(name) or 0 for name in fields]
         if all(map(str.isdigit, fields)):  # as a Counter is saved
             for expert, tokens in zip(numbers, fields.values(), strict=True):
                 self.pile.count(labels, expert, tokens)
@@ -229,7 +195,7 @@ class Walker:
             return
         if _LIST.fullmatch(text):
             rows = [re.findall(r"[-\d.]+", row) for row in re.split(r"[\])][\s,]*[\[(]", text)]
-            values = [[_number(word) for word in row] for row in rows]
+            values = [[number_or_text(word) for word in row] for row in rows]
             self.walk(values if text.count("[") > 1 else values[0], labels, key)
             return
         try:
@@ -245,58 +211,64 @@ class Walker:
     def _names_data(self, value: Any) -> bool:
         """Whether experts or counts lie somewhere within, under a known name."""
         if isinstance(value, dict):
-            data = self._plan(tuple(value)).data
+            data = self._kinds(tuple(value)).data
             return any(_is_list(name, value[name]) or len(data) > 1 for name, _ in data) or any(
                 map(self._names_data, value.values())
             )
         records = type(value) is list and value and isinstance(value[0], dict)
         return bool(records) and any(map(self._names_data, value))
 
-    def _note(self, name: str, value: Any, labels: Labels) -> None:
-        """Account for a single value that is not traffic. It must not be a label in disguise."""
-        fact, suspect, placing = _sort_of(name)
-        if fact and type(value) is int and value > 0:
-            return self.pile.state(fact, value)
+    def _note(self, name: str, value: Any, *, explained: bool) -> None:
+        """Account for a single value that is not traffic. It must not be a label in disguise.
+
+        If the record is not `explained` without it, any whole number that varies is suspect.
+        """
+        known = stranger(name)
+        if known.fact and type(value) is int and value > 0:
+            return self.pile.state(known.fact, value)
         self.pile.unused[name] = None
-        varies = self._first_values.setdefault(name, text := str(value)) != text
-        if varies and (placing or (suspect and type(value) is int and "layer" not in labels)):
+        suspect = known.like_a_label or (type(value) is int and not (known.harmless or explained))
+        if self._first_values.setdefault(name, text := str(value)) != text and suspect:
             raise InputError(
-                f"{quoted(name)} varies, and may part the traffic: say what it is, as in "
-                f"--columns {name[:40]}=layer (or rank, step or batch), or --columns {name[:40]}=-"
+                f"{quoted(name)} varies, and may bear on the traffic: say what it is, as in "
+                f"--columns {name[:40]}=layer (or rank, step, batch or count), "
+                f"or leave it out with --columns {name[:40]}=-"
             )
 
 
-@lru_cache(maxsize=1024)
-def meaning(key: str) -> tuple[str, Sign]:
-    """The content and the sign that a key gives its arrays."""
-    role = role_of(key)
-    sign = Sign.SPLITS if "split" in key or "send" in key else _SIGNS.get(plain(key), Sign.NONE)
-    return (role, sign) if role in ("expert", "count") else ("", Sign.NONE)
-
-
-@lru_cache(maxsize=1024)
-def _sort_of(name: str) -> tuple[str | None, bool, bool]:
-    """For a key: the fact that it states, whether it may be a label, and whether it seems one."""
-    words = plain(name)
-    fact = next((fact for fact, known in _FACTS.items() if re.fullmatch(known, words)), None)
-    suspect = role_of(name) != "k" and not _HARMLESS.search(words.replace("block id", "block"))
-    return (
-        fact,
-        suspect,
-        bool(re.search("layer|rank|gpu|device|worker|node", words))
-        or role_of(name) in ("src", "dst"),
-    )
-
-
-def _number(word: str) -> Any:
-    return word if (number := read_number(word)) is None else number
+def _as_columns(fields: dict[str, Any], kinds: Keys) -> dict[str, Any]:
+    """If an object is a table with a list, or pandas' object, for each column: those columns."""
+    listed = [
+        pair for pair in kinds.labels + kinds.data if isinstance(fields[pair[0]], _CONTAINERS)
+    ]
+    if len(listed) < 2 and not (listed and kinds.numbered):
+        return {}
+    columns = {
+        name: list(value.values()) if isinstance(value, dict) else value
+        for name, value in fields.items()
+        if isinstance(value, _CONTAINERS)
+    }
+    flat = {
+        role
+        for name, role in listed
+        if len(columns[name]) and not isinstance(columns[name][0], _CONTAINERS)
+        if name.casefold() not in _PLURALS and (role != "token" or type(fields[name]) is dict)
+    }
+    if not (flat - {"batch", "k", "expert", "count"} or {"expert", "count"} <= flat):
+        return {}
+    data = [name for name in (*dict(kinds.data), *kinds.numbered) if name in columns]
+    rows = len(columns[data[0]]) if data else 0
+    columns = {name: column for name, column in columns.items() if len(column) == rows}
+    if not rows or any(name not in columns for name, _ in listed):
+        return {}
+    return {n: c.tolist() if isinstance(c, np.ndarray) else c for n, c in columns.items()}
 
 
 def _label(value: Any, role: str) -> Any:
     """A label's number if it is one, and otherwise its text. None for a rank with none."""
     if type(value) is int and value >= 0:
         return value
-    if (index := as_index(_number(value) if isinstance(value, str) else value)) is not None:
+    if (index := as_index(number_or_text(value) if isinstance(value, str) else value)) is not None:
         return index
     if role in ("rank", "dst"):
         return int(match[1]) if (match := _RANK.fullmatch(str(value))) else None

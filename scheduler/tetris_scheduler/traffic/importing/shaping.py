@@ -30,7 +30,7 @@ def _with_facts(options: Options, pile: Pile, placement: Placement) -> Options:
     facts: dict[str, Any] = {"experts": options.experts or placement.experts} | pile.facts
     if pile.form.content == "count" or not (pile.form.content or options.top_k):
         facts.pop("top_k", None)
-    if pile.form.by_receiver:
+    if pile.form.between_ranks:
         if options.placement is not None:
             raise InputError("it counts tokens by rank and not by expert: drop --placement")
         facts["experts"] = None
@@ -60,6 +60,11 @@ def _fill_in_counts(pile: Pile, options: Options) -> None:
 def _split_flat_lists(pile: Pile, options: Options, top_k: int) -> Options:
     """Cut lists that have many tokens' experts into tokens, and with --layers into layers too."""
     form, widths, told = pile.form, {run.shape[-1] for run in pile.runs}, options.hints.axes
+    if top_k == 1 and "token" in told[:-1] and "k" not in told:  # each entry is a whole token
+        for group in pile.groups.values():
+            group.runs = [run[..., None] for run in group.runs]
+        pile.form = form._replace(dimensions=form.dimensions + 1)
+        return replace(options, axes=(*told, "k"))
     layered = form.has_layers or "layer" in told
     layers = options.layers if form.dimensions == 1 and not layered else None
     if form.sign is Sign.ROUTED_EXPERTS and form.dimensions == 1 and not (layered or layers):
