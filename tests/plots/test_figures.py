@@ -1,16 +1,13 @@
 """What each figure shows, read back from its artists."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from tetris_scheduler import plots, schedule
 from tetris_scheduler.evaluation import compare
 from tetris_scheduler.model.history import replay
-from tetris_scheduler.model.schedule import Measurement
 from tetris_scheduler.plots.elements import states_at
-from tetris_scheduler.plots.history import plan_of, with_plans
+from tetris_scheduler.plots.history import with_plans
 from tetris_scheduler.traffic import Demand
 
 US = 10**6
@@ -64,17 +61,10 @@ def test_a_run_alone_is_laid_over_its_plan(plan, run):
     assert drawn(figure, "measured").get_xdata()[1::3] == pytest.approx(run.table["end_ps"] / US)
 
 
-def test_a_plan_is_recovered_from_its_run_whether_it_began_cold_or_warm(matrix):
-    cold = schedule(matrix, algorithm="rotor")
-    presettled = replace(cold, table=cold.table[:4]).final_state
-    for plan in cold, schedule(matrix, algorithm="rotor", initial=presettled):
-        run = replace(plan, initial=presettled, measured=Measurement(1, plan.completion_ps))
-        assert plan_of(run).circuits == plan.circuits
-
-
 def test_a_run_shares_a_panel_with_its_own_plan_only(matrix, plan, run):
     other = schedule(matrix, algorithm="bvn")
     assert with_plans([plan, other, run]) == [(other, None), (plan, run)]
+    assert with_plans([other, run]) == [(other, None), (run, run)]
 
 
 @pytest.mark.parametrize("algorithm", ["tetris", "bvn", "sunflow"])

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from tetris_scheduler import Circuit, Schedule
-from tetris_scheduler.model.alignment import aligned_plan
 from tetris_scheduler.model.relays import bound_name
 from tetris_scheduler.units import format_bytes, format_time
 
@@ -52,11 +51,11 @@ class RunTable:
 
     def show(self, runs: Iterable[Schedule]) -> Iterator[Schedule]:
         for run in runs:
+            index, plan = self._tally.count, self._tally.add(run)
             if self._as_json:
                 say_json(run.to_dict())
             else:
-                self._show_row(run)
-            self._tally.add(run)
+                self._show_row(index, plan, run)
             yield run
 
     def finish(self) -> None:
@@ -114,7 +113,7 @@ class RunTable:
             awaited = " or ".join(filter(causes.get, causes)) or "the controller to react"
             yield f"  {format_time(tally.dark_ps)} within batches, waiting for {awaited}"
 
-    def _show_row(self, run: Schedule) -> None:
+    def _show_row(self, index: int, plan: Schedule, run: Schedule) -> None:
         assert run.measured
         first = self._extras is None
         self._extras = extras = self._extras or Extras.of(run, self._relayed)
@@ -122,9 +121,8 @@ class RunTable:
         if first:
             header = self._nouns[0], "planned", "measured", bound_name(extras.price), "delivered"
             say_row([*header, *extras.header], widths)
-        plan = aligned_plan(run)
         times = plan.completion_ps, run.completion_ps, plan.lower_bound_ps
-        label = self._tally.count if run.label is None or self._replayed else run.label
+        label = index if run.label is None or self._replayed else run.label
         delivery = _delivery(run.total_bytes, run.measured.delivered_bytes)
         say_row([label, *map(format_time, times), delivery, *extras.cells(run)], widths)
 

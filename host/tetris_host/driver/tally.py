@@ -45,13 +45,14 @@ class Tally:
     def idle_ps(self) -> int:
         return self.dark_ps + self.between_ps
 
-    def add(self, run: Schedule) -> None:
+    def add(self, run: Schedule) -> Schedule:
+        """Count a measured run. Returns its plan, timed from the trigger as the run is."""
         if not run.measured:
             raise InputError("a tally is of measured runs, and this is a plan")
-        sent, delivered = run.total_bytes, run.measured.delivered_bytes
+        plan, sent, delivered = aligned_plan(run), run.total_bytes, run.measured.delivered_bytes
         self.count += 1
         self.failed += delivered not in (None, sent)
-        self.planned_ps += aligned_plan(run).completion_ps
+        self.planned_ps += plan.completion_ps
         self.measured_ps += run.completion_ps
         self.sent_bytes += sent
         if delivered is None or self.delivered_bytes is None:
@@ -66,6 +67,7 @@ class Tally:
             self.between_ps += max(0, trigger_ps - self._end_ps) if self._end_ps is not None else 0
             self._end_ps = trigger_ps + run.completion_ps
         self.late_cycles = max(self.late_cycles, late_cycles(run))
+        return plan
 
     def check(self) -> None:
         """Raise `BytesLost` if any were."""

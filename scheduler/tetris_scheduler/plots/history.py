@@ -1,14 +1,12 @@
 """What plots show beside the circuits: who waits for elements, and the plan behind a run."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from ..model.history import History
 from ..model.schedule import Schedule
-from ..model.validate import timed
 
 Side = Literal["src", "dst"]
 SIDES: dict[Side, str] = {"src": "transmitter", "dst": "receiver"}
@@ -34,21 +32,11 @@ def bottleneck(schedule: Schedule) -> tuple[Side, int]:
     return "src" if side else "dst", port
 
 
-def plan_of(measured: Schedule) -> Schedule:
-    """The plan that a run played, timed again from the order of its circuits.
-
-    A run does not record whether its plan started cold, so take whichever start comes nearer to
-    the planned completion time that it does record.
-    """
-    if measured.measured is None:
-        return measured
-    planned_ps = measured.measured.planned_completion_ps
-    plans = [timed(replace(measured, initial=initial)) for initial in (None, measured.initial)]
-    return min(plans, key=lambda plan: abs(plan.completion_ps - planned_ps))
-
-
 def with_plans(schedules: Sequence[Schedule]) -> list[tuple[Schedule, Schedule | None]]:
-    """Pair each run with its plan, from among these if it is here. Other plans stand alone."""
+    """The panels for `timelines`: each run with its plan, and each other plan by itself.
+
+    A run whose plan is not among these stands in for it.
+    """
 
     def plan_for(run: Schedule, planned_ps: int) -> Schedule:
         program = run.table[["src", "dst", "via", "bytes"]].tolist()
@@ -57,7 +45,7 @@ def with_plans(schedules: Sequence[Schedule]) -> list[tuple[Schedule, Schedule |
             alike = alike and plan.fabric == run.fabric
             if alike and plan.table[["src", "dst", "via", "bytes"]].tolist() == program:
                 return plan
-        return plan_of(run)
+        return run
 
     pairs = [
         (plan_for(one, one.measured.planned_completion_ps), one) if one.measured else (one, None)

@@ -18,7 +18,7 @@ from ..model.relays import bound_name
 from ..model.schedule import Schedule
 from ..units import format_time
 from . import style
-from .history import SIDES, Side, bottleneck, pauses, plan_of
+from .history import SIDES, Side, bottleneck, pauses
 
 _PAUSE: dict[str, Any] = {"facecolor": "#a0a0a0", "linewidth": 0}
 _BOUND: dict[str, Any] = {"color": style.RED, "linestyle": (0, (4, 2)), "linewidth": 0.9}
@@ -30,14 +30,16 @@ _MOST_VECTORS = 10_000
 
 def timeline(plan: Schedule, measured: Schedule | None = None) -> Figure:
     """A row for each port, with a bar for each of its circuits; a run is laid over its plan."""
-    if plan.measured and not measured:
-        plan, measured = plan_of(plan), plan
-    return timelines([(plan, measured)])
+    return timelines([(plan, measured or (plan if plan.measured else None))])
 
 
 @style.styled
 def timelines(runs: Sequence[tuple[Schedule, Schedule | None]]) -> Figure:
-    """Several timelines, one above another, on one time axis: with any run, from the trigger."""
+    """A timeline for each plan and its run, if it has one, stacked on one time axis.
+
+    If there is any run, time counts from the trigger, and a run's plan is timed afresh from the
+    run's own circuits and starting state.
+    """
     ports = max(plan.ports for plan, _ in runs)
     overlaid = any(measured for _, measured in runs)
     if overlaid:
