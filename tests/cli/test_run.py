@@ -151,7 +151,7 @@ def test_a_missing_compiler_gets_one_line(tetris, stack, tmp_path, monkeypatch):
     monkeypatch.delenv("CXX", raising=False)
     status, _, err = tetris("run", stack)
     assert (status, err.count("\n")) == (1, 1)
-    assert "needs a C++ compiler" in err
+    assert "the twin needs a C++ compiler, but g++ was not found: install one" in err
 
 
 def test_the_demo_draws_its_run(tetris, tmp_path):

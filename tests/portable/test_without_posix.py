@@ -113,7 +113,7 @@ def test_a_sweep_uses_workers_and_resumes(bare):
 
 def test_a_serial_board(bare):
     assert "there is no device COM7" in bare("status --device COM7", 2)
-    assert "there is no C++ compiler" in bare("run demand.npy", 1).splitlines()[-1]
+    assert "the twin needs a C++ compiler" in bare("run demand.npy", 1).splitlines()[-1]
     with Twin(4) as twin:
         assert "2 matrices" in bare(f"run demand.npy --completion timer --device {twin.port}")
         assert "circuits  0:3 1:2" in bare(f"connect 0:3 1:2 --device {twin.port}")

@@ -40,9 +40,9 @@ def built(config: Config) -> Path:
 
 def _compiler() -> list[str]:
     try:
-        program, *arguments = find_compiler()
+        program, *arguments = find_compiler("the twin needs a C++ compiler, but")
     except CannotBuild as error:
-        raise TetrisError(f"the twin needs a C++ compiler, but {error}") from error
+        raise TetrisError(str(error)) from error
     return [shutil.which(program) or program, *arguments]
 
 

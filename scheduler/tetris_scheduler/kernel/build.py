@@ -79,14 +79,17 @@ def build(library: Path, cache: Path, folder: Path = FOLDER) -> None:
         (scratch / library.name).replace(library)
 
 
-def compiler() -> list[str]:
-    """The compiler's command: the one in CXX, or else the first of the usual ones that runs."""
+def compiler(complaint: str = "there is no C++ compiler, since") -> list[str]:
+    """The compiler's command: the one in CXX, or else the first of the usual ones that runs.
+
+    If none does, the error opens with `complaint`, and goes on to the cause and the cure.
+    """
     chosen = _words("CXX")
     for command in [chosen] if chosen else [[name] for name in _COMPILERS]:
         if _answers(command):
             return command
     raise CannotBuild(
-        f"there is no C++ compiler, since {chosen[0] if chosen else _COMPILERS[0]} was not found: "
+        f"{complaint} {chosen[0] if chosen else _COMPILERS[0]} was not found: "
         f"install one ({_HOW_TO_INSTALL.get(sys.platform, 'apt install g++')}), or name one in CXX"
     )
 
