@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 from numbers import Real
-from typing import Literal, Protocol, get_args
+from typing import Literal, Protocol, get_args, overload
 
 from tetris_hdl.nameplate import check_size
 from tetris_hdl.protocol import MAX_PORTS, TIMER_BITS, Mode
@@ -135,6 +135,10 @@ def to_ps(time: Time, name: str) -> int:
     return round(time * PS_PER_SECOND)
 
 
+@overload
+def to_seconds(timeout: Time) -> float: ...
+@overload
+def to_seconds(timeout: None) -> None: ...
 def to_seconds(timeout: Time | None) -> float | None:
     if timeout is None or timeout == math.inf:
         return None if timeout is None else math.inf

@@ -21,7 +21,7 @@ from ..calibration.faults import to_avoid
 from ..calibration.reading import Saved, read_saved
 from ..calibration.search import DEFAULT_POINTS, Progress, Search
 from ..calibration.voltages import MAX_VOLTS
-from ..driver.options import to_ps
+from ..driver.options import Time, to_ps
 from .by_hand import Pair, paths_for, spell
 from .qontrol_source import Qontrol
 
@@ -73,7 +73,7 @@ class SourceSwitch:
         self,
         meter: PowerMeter | None,
         *,
-        delay: float | None = None,
+        delay: Time | None = None,
         points: int = DEFAULT_POINTS,
         progress: Progress = iter,
     ) -> Calibration:
@@ -108,7 +108,7 @@ class SourceSwitch:
         self,
         pairs: Iterable[Pair],
         *,
-        delay: float | None = None,
+        delay: Time | None = None,
         rearrange: bool = False,
         stuck: Stuck | None = None,
     ) -> list[Pair]:
@@ -231,5 +231,5 @@ class SourceSwitch:
             logger.warning("these channels may still be hot: %s", ", ".join(failed))
 
 
-def _seconds(delay: float | None) -> float:
+def _seconds(delay: Time | None) -> float:
     return DELAY_SECONDS if delay is None else to_ps(delay, "delay") / PS_PER_SECOND

@@ -18,6 +18,7 @@ from itertools import starmap
 from tetris_hdl.protocol import MAX_BODY_BYTES, STATUS_WORDS, Frame, Register
 
 from ..driver.commands import Command, packed
+from ..driver.options import Time, to_seconds
 from ..errors import DeviceError
 from . import Build, Reading, Status, Transport, frames
 from .frames import SLOT_BYTES, TAGS
@@ -59,13 +60,13 @@ _Read = tuple[bytes, _PackedReading, int, int]
 
 
 class SerialLink(Transport):
-    """`timeout` is the longest silence, in seconds, that is not taken for a dead device."""
+    """A `Transport` over a serial port. A device that is silent for `timeout` counts as dead."""
 
     concurrent = True
 
-    def __init__(self, port: SerialPort, timeout: float) -> None:
+    def __init__(self, port: SerialPort, timeout: Time) -> None:
         self.name = port.name
-        self._port, self._timeout = port, timeout
+        self._port, self._timeout = port, to_seconds(timeout)
         # Guards all that follows. It is not held while `poll` waits.
         self._lock = threading.RLock()
         self._decoder = frames.Decoder()

@@ -10,6 +10,7 @@ import serial
 
 from tetris_hdl.protocol import Frame
 
+from ..driver.options import Time, to_seconds
 from ..errors import DeviceError
 from . import frames
 from .halt_requests import HaltListener, request_halt
@@ -32,8 +33,8 @@ _BESIDE_HOLDER = getattr(os, "O_NOCTTY", 0) | getattr(os, "O_NONBLOCK", 0)
 class SerialPort:
     """One thread may `send` while another is in `receive`."""
 
-    def __init__(self, name: str, baud: int, timeout: float) -> None:
-        self.name = name
+    def __init__(self, name: str, baud: int, timeout: Time) -> None:
+        self.name, timeout = name, to_seconds(timeout)
         self._descriptor: int | None = None
         self._unsent = bytearray()
         self._lock = threading.Lock()
