@@ -23,7 +23,7 @@ from tests.host.bench import (
     wait_for,
 )
 from tetris_hdl.protocol import Register
-from tetris_host import Controller, DeviceError, RunAborted, Transport, Twin
+from tetris_host import AbortReport, Controller, DeviceError, RunAborted, Transport, Twin
 from tetris_host.transports.serial_link import SerialLink
 from tetris_host.transports.serial_port import SerialPort
 from tetris_scheduler import InputError, InvalidSchedule, save_schedules, schedule, validate
@@ -50,6 +50,23 @@ def test_demands_and_schedules_run_in_order_without_a_restart():
     assert batches[0].plan == schedule(
         demands[0], delay=DELAY, algorithm="sunflow", label="layer 0"
     )
+
+
+def test_aborting_an_ended_session_or_replay_leaves_later_work_alone():
+    with bench() as (_, switch):
+        with switch.session(delay=DELAY) as old:
+            old.submit(demand(4))
+        replay = switch.replay(plan(4), 3, log=False)
+        replay.wait()
+        with switch.session(delay=DELAY) as live:
+            batch = live.submit(demand(4))
+            assert old.abort() == AbortReport(finished=12, cut=[], discarded=0)
+            assert replay.abort() == AbortReport(finished=36, cut=[], discarded=0, played=3)
+            assert all_delivered(batch.result()) and all_delivered(live.submit(plan(4)).result())
+        switch.connect([(0, 1)])
+        live.abort()
+        assert switch.connections() == [(0, 1)]
+        assert switch.abort().cut == [(0, 1)]
 
 
 def test_a_seed_from_numpy_is_that_number():

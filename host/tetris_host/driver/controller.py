@@ -8,9 +8,8 @@ from contextlib import ExitStack
 from typing import Any, Literal, Self
 
 from tetris_hdl.protocol import Feature, Mode, State
-from tetris_scheduler import Circuit, Fabric, InputError, Schedule, make_fabric
+from tetris_scheduler import Circuit, Fabric, InputError, Schedule
 from tetris_scheduler.fabric.choice import FabricChoice
-from tetris_scheduler.fabric.families import FAMILIES
 from tetris_scheduler.model.stuck import Stuck
 from tetris_scheduler.model.timing import PS_PER_SECOND
 
@@ -24,13 +23,11 @@ from ..lab import by_hand
 from ..lab.by_hand import Pair
 from ..lab.status import ControllerStatus
 from ..transports import Transport
-from ..transports.pcie import PcieLink
-from ..transports.pcie_bar import PCIE_PREFIX, Bar
-from ..transports.serial_link import SerialLink
-from ..transports.serial_port import DEFAULT_BAUD, SerialPort
+from . import opening
 from .delays import default_delay_ps, warn_if_short
 from .device import Device
 from .looping import Looping
+from .opening import TWIN_TIMEOUT_SECONDS
 from .options import Completion, Endpoints, Options, Time, Trigger, timer_cycles, to_ps, to_seconds
 from .planner import Planner
 from .playback import Playback
@@ -39,9 +36,6 @@ from .report import AbortReport
 from .session import Session
 
 logger = logging.getLogger(__name__)
-
-#: The longest silence of a board. The twin's time runs thousands of times slower than a board's.
-TIMEOUT_SECONDS, TWIN_TIMEOUT_SECONDS = 3.0, 60.0
 
 
 class Controller:
@@ -95,49 +89,22 @@ class Controller:
         """
         if drive not in (None, "pins", "dac"):
             raise InputError(f"the drive is pins or dac, not {drive!r}")
-        monitors = chip_speed = None
         timeout = to_seconds(timeout)
+        chip = opening.Chip(chip_seed, dead, chip_stuck, chip_settle)
         with ExitStack() as stack:
             if device == "twin":
-                from ..twin import Twin, twin_config
-
-                config = twin_config(
-                    make_fabric(fabric, ports) if fabric else 8 if ports is None else ports,
-                    baud,
-                    drive == "dac",
-                    link,
-                )
-                twin = Twin(
-                    config,
-                    vcd=vcd,
-                    chip_seed=chip_seed,
-                    dead=dead,
-                    chip_stuck=chip_stuck,
-                    chip_settle=chip_settle,
-                )
+                twin = opening.start_twin(ports, fabric, baud, drive == "dac", link, vcd, chip)
                 stack.enter_context(twin)
-                fabric, chip_speed = config.fabric, twin.chip_speed
-                endpoints, monitors = twin.plant, twin.meter
-                transport = twin.transport(timeout or TWIN_TIMEOUT_SECONDS)
-            elif vcd is not None:
-                raise InputError("only the twin can write waves; `tetris twin` has --vcd too")
-            elif chip_seed or dead or chip_stuck or chip_settle is not None:
-                raise InputError(
-                    "a chip's seed, settling time and broken elements are for the twin, as it "
-                    "starts; `tetris twin` takes them too"
-                )
+                controller = cls(twin.transport(timeout or TWIN_TIMEOUT_SECONDS), twin.plant)
+                controller._monitors, controller.chip_speed = twin.meter, twin.chip_speed
+                fabric = twin.config.fabric
             else:
-                transport = _connect(device, baud, timeout or TIMEOUT_SECONDS, link)
-
-            controller = cls(transport, endpoints)
+                opening.refuse_twin_options(vcd, chip)
+                controller = cls(opening.open_link(device, baud, timeout, link), endpoints)
             stack.enter_context(controller._resources)
-            if ports not in (None, controller.ports):
-                raise InputError(f"{device} has {controller.ports} ports, not {ports}")
-            if drive not in (None, built := "dac" if controller.device.has_dac else "pins"):
-                raise InputError(f"{device} was built with --drive {built}, not {drive}")
+            opening.check_build(controller.device, device, ports, drive)
             if fabric is not None:
-                controller._adopt(fabric)
-            controller._monitors, controller.chip_speed = monitors, chip_speed
+                opening.adopt_fabric(controller.device, fabric)
             controller._resources = stack.pop_all()
             return controller
 
@@ -388,12 +355,6 @@ class Controller:
             for batch in session.play(plans):
                 yield batch.result()
 
-    def _adopt(self, choice: FabricChoice) -> None:
-        named = isinstance(choice, str) and choice in FAMILIES
-        fabric = make_fabric(choice, self.ports if named else None)
-        self.device.require(fabric, "the fabric that was given")
-        self.device.fabric = fabric
-
     def _delay_ps(self, delay: Time | None) -> int:
         delay_ps = to_ps(self.default_delay if delay is None else delay, "delay")
         self._warn_if_short(delay_ps)
@@ -419,10 +380,11 @@ class Controller:
         self._warn_if_uncalibrated()
 
     def _claim(self) -> None:
+        """Make way for new work: refuse if a run is in progress, and retire one that has ended."""
         if self._session and self._session.in_use:
             raise InputError("a run is in progress: finish it or abort it first")
         if self._session:
-            self._session.drop()
+            self._session.retire()
         self._session = None
 
     def _warn_if_uncalibrated(self) -> None:
@@ -433,13 +395,3 @@ class Controller:
                 "--calibration"
             )
         self._may_be_uncalibrated = False
-
-
-def _connect(device: str, baud: int | None, timeout: float, link: str | None) -> Transport:
-    if link not in (None, own := "pcie" if device.startswith(PCIE_PREFIX) else "serial"):
-        raise InputError(f"the link to {device} is {own}, not {link}")
-    if not device.startswith(PCIE_PREFIX):
-        return SerialLink(SerialPort(device, baud or DEFAULT_BAUD, timeout), timeout)
-    if baud is not None:
-        raise InputError(f"{device} has no serial line: leave the baud rate out")
-    return PcieLink(Bar(device))

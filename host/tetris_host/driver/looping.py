@@ -131,6 +131,11 @@ class Looping(Playback):
             if self.options.trigger == "host" and not self._halting:
                 self.device.write(Register.PERMIT, (self._played + 1) % 2**COUNT_BITS)
 
+    def _report_from_log(self) -> AbortReport:
+        played = self._played if self.unfinished else self.plays
+        circuits = played * len(self._batch.hold_cycles)
+        return replace(super()._report_from_log(), finished=circuits, played=played)
+
     def _halt(self) -> AbortReport:
         report = super()._halt()
         return replace(report, unfinished=[]) if Mode.QUIET in self.mode else report

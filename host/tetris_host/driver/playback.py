@@ -23,7 +23,7 @@ from .interrupts import uninterrupted
 from .options import Endpoints, Options, timer_cycles
 from .pump import NAP_SECONDS, Pump
 from .releases import Releases
-from .report import AbortReport
+from .report import AbortReport, Delivery
 from .stillness import Stillness
 
 logger = logging.getLogger(__name__)
@@ -64,6 +64,7 @@ class Playback:
         self._report: AbortReport | None = None
         self._delay_cycles = self._watchdog_cycles = 0
         self._halting = self._halted = False
+        self._finished_circuits = 0
 
         # The events since the last batch ended, and the time as it was then.
         self._words, self._clock = bytearray(), (0, 0)
@@ -181,6 +182,17 @@ class Playback:
                 self.device.write(Register.MODE, self.mode & ~Mode.HEARTBEAT)
                 self.device.status()
 
+    def retire(self) -> None:
+        """Settle the report of a run that has ended, so that `abort` will not halt a later one."""
+        with self.device.lock:
+            self._report = self._report or self._report_from_log()
+
+    def _report_from_log(self) -> AbortReport:
+        return AbortReport(self._finished_circuits, [], 0, self._deliveries())
+
+    def _deliveries(self) -> list[Delivery]:
+        return [batch.delivery(Mode.LOG_CIRCUITS in self.mode) for batch in self.unfinished]
+
     def _send(self, batch: Batch, watchdog_cycles: int, flush: bool) -> None:
         transport, feeder = self._transport, self._feeder
         if self._endpoints:
@@ -276,6 +288,7 @@ class Playback:
         if self._first_trigger_cycle is None:
             self._first_trigger_cycle = account.trigger_cycle
         batch.trigger_offset_cycles = account.trigger_cycle - self._first_trigger_cycle
+        self._finished_circuits += len(batch.hold_cycles)
         self.unfinished.popleft()
         batch.ended = True
         if self.options.trigger == "host":  # so that the next batch finds the log empty
@@ -325,6 +338,4 @@ class Playback:
                 self._endpoints.clear()
             if self.unfinished:
                 self.unfinished[0].read(bytes(self._words), self._clock)
-        logged = Mode.LOG_CIRCUITS in self.mode
-        unfinished = [batch.delivery(logged) for batch in self.unfinished]
-        return replace(device.account(), unfinished=unfinished)
+        return replace(device.account(), unfinished=self._deliveries())

@@ -95,11 +95,15 @@ class Replay:
         return self._session.abort()
 
     def drop(self, error: BaseException | None = None) -> None:
-        """Internal: the controller is closing, or has other work."""
+        """Internal: the controller is closing. Halt, unless the replay is to outlive its host."""
         if self.outlives_host:
             self._playback.close()
         else:
             self._session.drop(error)
+
+    def retire(self) -> None:
+        """Internal: the controller has other work, which a later `abort` must leave alone."""
+        self._session.retire()
 
     def __enter__(self) -> Self:
         return self

@@ -182,7 +182,10 @@ class Session:
         return batch
 
     def abort(self) -> AbortReport:
-        """Drop every grant, end the session, and say what was and was not delivered."""
+        """Drop every grant, end the session, and say what was and was not delivered.
+
+        If the session has ended and the controller has gone on to other work, this only reports.
+        """
         self._failure_told = True
         self._closed = self._closed or not self._planner
         report = self.playback.abort()
@@ -214,6 +217,11 @@ class Session:
         if playback.active:
             playback.give_up(error if isinstance(error, DeviceError) else None)
         playback.close()
+
+    def retire(self) -> None:
+        """Internal: the controller has other work, which a later `abort` must leave alone."""
+        self.drop()
+        self.playback.retire()
 
     def __enter__(self) -> Self:
         return self

@@ -8,7 +8,8 @@ with --completion timer or host.
 import argparse
 from contextlib import suppress
 
-from ...driver.controller import TWIN_TIMEOUT_SECONDS, Controller
+from ...driver.controller import Controller
+from ...driver.opening import TWIN_TIMEOUT_SECONDS
 from ...twin import FAST_BAUD, LIMIT_VOLTS, Twin
 from ..analogue import (
     add_drive_arguments,
