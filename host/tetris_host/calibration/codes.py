@@ -34,7 +34,7 @@ class Codes:
         self.limit_volts = (limit_code - DAC_ZERO_CODE) * self._step_volts
 
     def words(self) -> list[int]:
-        """The table as it is. A reset leaves it all 0."""
+        """Read the table: a word for each channel. After a reset they are all 0."""
         return self._device.read(Window.CODES, self._elements + len(self.push_pull))
 
     def faults(self) -> Faults:
@@ -97,7 +97,7 @@ class Codes:
         self._device.halt()
 
     def _replace(self, words: list[int]) -> None:
-        if not self._dacs.checked:  # it sends only what changes, so change everything
+        if not self._dacs.checked:  # older gateware sends only changed codes, so change them all
             self._write(dict.fromkeys(range(len(words)), 0))
             self._dacs.settle()
         self._write(dict(enumerate(words)))

@@ -12,7 +12,7 @@ Reals = NDArray[np.floating]
 LEAST_SWING = 0.1
 #: The largest standard error of a phase that is accepted: a third of the 0.05 rad aimed for.
 MAX_ERROR_RAD = 0.05 / 3
-#: A state this little beyond either end of the range is taken at that end.
+#: A state that lies at most this far outside the sweep is given the voltage at the nearer end.
 SLACK_RAD = 0.005
 #: The fewest points that a sweep must have for each π of phase.
 POINTS_PER_PI = 2
@@ -24,18 +24,18 @@ class Curve(NamedTuple):
     *Heat* is the square of a heater's voltage over that of the limit, so it runs from 0 to 1.
     """
 
-    #: Of the cosine that was seen. It is 1 if all the light was.
+    #: The amplitude of the measured cosine. It is 1 if the monitors saw all the element's light.
     amplitude: float
     offset_rad: float
     span_rad: float
-    #: The root mean square of the points about it.
+    #: The root mean square of the fit's residuals.
     scatter: float
-    #: Of `offset_rad` and `span_rad`.
+    #: The covariance of `offset_rad` and `span_rad`.
     covariance: Reals
 
     @classmethod
     def fitted(cls, heat: Reals, seen: Reals, points: int, trust: Reals | None = None) -> Self:
-        """Least squares, with any constant added. `trust` is the inverse of each point's noise.
+        """Fit a cosine plus a constant, by least squares. `trust` is 1 over each point's noise.
 
         It finds any span that a sweep of so many `points` can resolve. The fit is linear once the
         span is fixed, so spans are tried on finer and finer grids.
@@ -67,7 +67,7 @@ class Curve(NamedTuple):
         return np.asarray(np.cos(self.offset_rad + self.span_rad * heat))
 
     def heat_for(self, state: int) -> float:
-        """The least that gives this state. It is over 1 if the limit is too low."""
+        """The least heat that gives this state. It is over 1 if the voltage limit is too low."""
         needed_rad = (np.pi * state - self.offset_rad + SLACK_RAD) % (2 * np.pi) - SLACK_RAD
         heat = max(needed_rad, 0) / self.span_rad
         return min(heat, 1) if needed_rad <= self.span_rad + SLACK_RAD else heat
@@ -92,7 +92,7 @@ class Response(NamedTuple):
         return [curve.heat_for(state) * (other == arm) for other in range(len(self.curves))]
 
     def barness(self, heats: Reals) -> Reals:
-        """For each row of heats, of which at most one is not 0."""
+        """The barness for each row of `heats`. In a row, at most one heater may be on."""
         arm, curve = self._nearer(0)
         barness = curve.barness(heats[:, arm])
         for other, own in enumerate(self.curves):
@@ -120,7 +120,7 @@ class Response(NamedTuple):
         return None
 
     def distance_rad(self, other: "Response") -> float:
-        """How far from its states this element is, when it is set by `other`."""
+        """The worst phase error of this element, if it is driven with the heats of `other`."""
         barness = self.barness(np.array([other.heats_for(0), other.heats_for(1)]))
         return float(np.arccos(barness * [1, -1]).max())
 

@@ -24,9 +24,10 @@ _files: dict[Path, dict[str, Any]] = {}
 def opened(
     kind: str, name: str, method: str, make: Callable[[], Any] | None = None
 ) -> Iterator[Any]:
-    """What `make` gives, or else the class or function that `module:name` or `file.py:name` names.
+    """Open an instrument by calling `make`, or else what `module:name` or `file.py:name` names.
 
-    It must have the `method`, which is given with its arguments, and it may have a `close`.
+    It must have `method`, written as in "read(transmitter)". Any `close` is called at the end.
+    `kind`, such as "meter", is for messages.
     """
     if ":" not in name:
         raise InputError(f"name the {kind} as file.py:Class or module:Class, not {name}")

@@ -9,7 +9,7 @@ from .fit import Reals
 
 
 class PowerMeter(Protocol):
-    """Monitors on the outputs. If it has a `close` too, the command line calls that at the end."""
+    """The power monitors on a chip's outputs. It may also have a `close`."""
 
     def read(self, transmitter: int) -> Sequence[float]:
         """Light this input alone, and give the power at each output, in any linear unit."""

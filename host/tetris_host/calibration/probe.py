@@ -26,7 +26,7 @@ LEAK, LOSS_ERROR, GAIN_ERROR = 0.04, 0.04, 0.05
 FEW_PORTS = 5
 #: In choosing weights, a shift of 1 / SHIFT_PRICE rad is as bad as a cosine of unknown size.
 SHIFT_PRICE = 50
-#: The price of large weights, which would bring noise.
+#: The penalty on large weights, which would amplify the meter's noise.
 NOISE_PRICE = 0.01
 #: The most that stray light may be expected to shift a curve by, as a root mean square.
 MAX_SHIFT_RAD = 0.015
@@ -41,14 +41,14 @@ class Probe(NamedTuple):
 
     states: Mapping[int, int]
     inputs: list[int]
-    #: By input and output, as are those below.
+    #: A weight for each input (row) and output (column).
     weights: Reals
-    #: The root mean square of the sine that comes with the cosine.
+    #: How far stray light shifts the cosine: the root mean square of the sine that it adds.
     shift: float
     #: The cosine's mean and least amplitudes.
     mean: float
     least: float
-    #: For each state, weights that sum to the share of the light that goes that way, if any do.
+    #: For bar and for cross, weights that give the share of the light that goes that way, or None.
     ways: tuple[Reals | None, Reals | None]
 
     @classmethod
@@ -96,7 +96,7 @@ class Probe(NamedTuple):
         return self.least > SURE_SHARE
 
     def is_true(self, amplitude: float) -> bool:
-        """Whether a cosine of this amplitude has the element's own phase."""
+        """Whether stray light leaves the phase of a cosine of this amplitude accurate enough."""
         return self.shift < MAX_SHIFT_RAD * amplitude
 
     def resting(self, powers: Reals) -> int | None:
@@ -110,7 +110,7 @@ class Probe(NamedTuple):
 
 
 def _groups(routes: Routes, ports: int) -> Reals:
-    """A row for each set of ports that have one weight."""
+    """A row of 0s and 1s for each set of ports that share a weight."""
     each, (upper, lower) = np.eye(ports), routes.ports
     if len(both := sorted({*upper, *lower})) <= FEW_PORTS:
         return each[both]
@@ -120,7 +120,7 @@ def _groups(routes: Routes, ports: int) -> Reals:
 def _imagined(
     onward: Side, swept: int, states: Mapping[int, int], inputs: list[int], rng: np.random.Generator
 ) -> Reals:
-    """Powers by the phase of `swept` (0, π/2 and π), by chip, by input and by output."""
+    """Powers on random chips. The axes are `swept`'s phase (0, π/2, π), chip, input and output."""
     elements, ports = len(onward.order), len(onward.entrances)
 
     def near_one(error: float, *shape: int) -> Reals:

@@ -17,7 +17,7 @@ Saved = Calibration | VoltageTable
 
 
 def read_saved(path: str | os.PathLike[str]) -> Saved:
-    """A calibration is JSON. A table has the name of one, or a column for the cross state."""
+    """Read a JSON calibration, or a table, which is known by its suffix or by the word "cross"."""
     try:
         with Path(path).open("rb") as file:
             content = file.read(MAX_BYTES + 1)

@@ -27,9 +27,9 @@ from .voltages import Calibration, Setting
 logger = logging.getLogger(__name__)
 
 MIN_POINTS, DEFAULT_POINTS, MAX_POINTS = 12, 32, 512
-#: An element was set badly if it was this far from its state.
+#: If an element's rough voltages prove this far off, what was measured through it is redone.
 BADLY_RAD = 0.15
-#: The most probes that are imagined for an element in one pass, and that are ever swept.
+#: For one element: the most probes that are simulated in a pass, and the most that are ever swept.
 MOST_PROBES, MOST_SWEEPS = 24, 12
 #: Lanes that mix are not worth a probe if they also pass more unknown elements than this.
 MOST_UNKNOWN = 6
@@ -63,7 +63,7 @@ class Search:
         self._sweeps: Counter[int] = Counter()
 
     def run(self, progress: Progress = iter) -> Calibration:
-        """Leaves every heater cold. `progress` wraps the elements as each is first measured."""
+        """Calibrate, and leave every heater cold. `progress` wraps an item for each element."""
         self._survey = Survey(self._rig, self._back, self._onward, self._points, self._rng)
         for _ in progress(self._each_once()):
             pass
@@ -89,7 +89,7 @@ class Search:
                 yield element, self._setting(element)
 
     def _steps(self) -> Iterator[int]:
-        """Each way of going on is tried only when those before it bring nothing more."""
+        """Yield elements as they are measured. A method is tried only if earlier ones stall."""
         while self._pending() and (
             (yield from self._pass(sure=True))
             or self._survey_more()
@@ -171,13 +171,13 @@ class Search:
         return self._rig.read(probe.inputs) / self._survey.gains[probe.inputs]
 
     def _doubt(self, steering: int) -> None:
-        """Forget what was measured through this element, but for its use as a rough value."""
+        """Queue what was measured through this element again, but keep it as a rough value."""
         for element in [e for e, others in self._measured.items() if steering in others]:
             del self._measured[element]
             self._faults.pop(element, None)
 
     def _survey_more(self) -> bool:
-        """Say whether that gave another element to steer with."""
+        """Extend the survey. Returns whether that gave another element to steer with."""
         while not self._survey.exhausted:
             tried = self._known.keys() | self._surveyed.keys()
             if not (wanted := [element for element in self._pending() if element not in tried]):
@@ -194,7 +194,7 @@ class Search:
         return response.fault(self._rig.limit_volts, ROUGH_ERROR_RAD)
 
     def _drop_unmeasured(self) -> bool:
-        """A rough value that no sweep could confirm must not stand behind any result."""
+        """Drop rough values that no sweep confirmed, and the results that relied on them."""
         rough = self._known.keys() - self._measured.keys()
         for element in rough:
             del self._known[element]
@@ -202,7 +202,7 @@ class Search:
         return bool(rough)
 
     def _why_unmeasured(self, element: int) -> str:
-        """Less light will do to show that an element is dead, or that it needs more voltage."""
+        """The fault to report. Even a poor probe can show a dead element, or too low a limit."""
         response = self._surveyed.get(element)
         if response is None and (probe := self._any_sure_probe(element)):
             response = self._response(element, probe)

@@ -11,9 +11,9 @@ from .fit import Reals
 
 #: What a route pays for each element that it passes. One that cannot be set splits the light.
 KNOWN_TOLL, UNKNOWN_TOLL = 1, 20
-#: What it pays to end at an unused lane, and to pass an element that the other route passes.
+#: What a route pays to end at an unused lane, and to pass an element on the other lane's route.
 DARK_TOLL, SHARED_TOLL = 10, 100
-#: How often two routes that meet are both chosen again.
+#: The most attempts to find two routes that do not meet.
 ATTEMPTS = 8
 
 

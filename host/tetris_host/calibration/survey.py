@@ -16,18 +16,18 @@ from .fit import Curve, Reals, Response
 from .rig import Rig
 from .sides import Side
 
-#: Settings taken at first, which between them light every output, and at least in each later go.
+#: Random settings taken at first, enough to light every output; and the fewest that `extend` adds.
 FIRST_SETTINGS, MORE_SETTINGS = 16, 64
-#: It goes on until it has so many for each port, or so many in all.
+#: The survey stops at this many settings for each port, or this many in all.
 SETTINGS_PER_PORT, MOST_SETTINGS = 50, 800
 #: A port is dark if it has less than this share of the brightest one's light.
 LEAST_LIGHT = 0.05
-#: A curve stands out with this amplitude, and a phase that is this well known.
+#: A curve is accepted if it swings by more than this, and its phase error is below this.
 LEAST_AMPLITUDE, ROUGH_ERROR_RAD = 0.3, 0.25
 
 
 class Survey:
-    """Making one takes the first settings, and refuses a meter or a port that shows no light."""
+    """Random settings and their readings. Creating one takes the first, and checks for light."""
 
     def __init__(
         self, rig: Rig, back: Side, onward: Side, points: int, rng: np.random.Generator
@@ -116,8 +116,10 @@ class Survey:
                 raise TetrisError(f"no light arrives {side} {port}: check its fibre and the meter")
 
     def _gains(self, expected: Reals) -> Reals:
-        """Sources, fibres and monitors differ. With those differences divided away, each row and
-        column has the sum that is `expected`, and Sinkhorn's iteration finds them."""
+        """The gain from each input to each output, since sources, fibres and monitors differ.
+
+        Sinkhorn's iteration finds gains that give each row and column the sum that is `expected`.
+        """
         powers = np.maximum(np.mean(self._powers, axis=0), 0)
         powers += 1e-9 * powers.max()
         expected, outputs = expected.astype(float) + 1e-9, np.ones(len(powers))

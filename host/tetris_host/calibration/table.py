@@ -88,7 +88,7 @@ class VoltageTable:
 
 
 def _under_header(text: str) -> tuple[dict[str, _Column], int, list[Row]]:
-    """The columns, the header's width and the rows below. The delimiter is one that gives them."""
+    """Try each delimiter until one shows a header. Returns its columns, its width and the rows."""
     lines = text.split("\n")
     start = next(
         (at for at, line in enumerate(lines) if re.search("(?i)bar.*cross|cross.*bar", line)), 0

@@ -65,7 +65,7 @@ class Calibration:
         return to_avoid(self.rests, self.wiring)
 
     def fitted(self, fabric: Fabric) -> "Calibration":
-        """This calibration, which must be of that fabric's wiring, under any names that it has."""
+        """Check that this calibration is for `fabric`'s wiring, and return it with those names."""
         if self.ports != fabric.ports:
             raise InputError(
                 f"the calibration is for {self.ports} ports, but {fabric.name} has {fabric.ports}"
@@ -81,7 +81,10 @@ class Calibration:
         return self if fabric.is_numbered else replace(self, fabric=fabric)
 
     def check_drive(self, push_pull: Container[int], limit_volts: float, driver: str) -> None:
-        """Refuse what `driver` cannot give, with two channels for each of those elements."""
+        """Refuse a voltage above the limit, or second channels that do not match `push_pull`.
+
+        `driver` names the device or the source, for the message.
+        """
         for element, (bar, cross, fault) in enumerate(self.settings):
             name, second = self.wiring.names[element], self.second.get(element, ())
             if not fault and bool(second) != (element in push_pull):
@@ -106,7 +109,7 @@ class Calibration:
         return to_dict(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """If anything fails, a file already at `path` is left as it was."""
+        """Write it as JSON. If anything fails, a file already at `path` is left as it was."""
         with replacing(path) as scratch:
             scratch.write_text(json.dumps(self.to_dict(), indent=1) + "\n", encoding="utf-8")
 

@@ -50,7 +50,7 @@ def add_chip_arguments(group: Group) -> None:
         action="append",
         default=[],
         metavar="ELEMENT",
-        help="break this heater of the twin's chip; can be repeated",
+        help="break this element's heater, which leaves it at a random phase; can be repeated",
     )
     group.add_argument(
         "--chip-stuck",
@@ -64,7 +64,7 @@ def add_chip_arguments(group: Group) -> None:
         "--chip-settle",
         type=arguments.time_ps,
         metavar="TIME",
-        help="how long its elements take (default: the plan's delay; behind a DAC, 10us)",
+        help="its elements' switching time (default: the plan's delay; behind a DAC, 10us)",
     )
 
 
@@ -102,7 +102,7 @@ def add_limit_arguments(group: Group, limit_volts: float | None = None) -> None:
 def with_dac(config: Config, args: argparse.Namespace, limit_volts: float | None = None) -> Config:
     """The gateware with the DACs that the options describe, if they describe any.
 
-    Only the twin has a `limit_volts` to fall back on. Its SDO is wired by default.
+    Only the twin passes a default `limit_volts`. That also makes --read-back the default.
     """
     given = {name: getattr(args, name) for name in ("limit_volts", "reference_volts", "read_back")}
     settings = {name: value for name, value in given.items() if value is not None}
@@ -117,7 +117,7 @@ def with_dac(config: Config, args: argparse.Namespace, limit_volts: float | None
 
 
 def read_calibration(args: argparse.Namespace) -> Saved | None:
-    """The calibration that the options name, which settles `args.drive` too."""
+    """Read the --calibration file, if there is one, and then set `args.drive` to "dac"."""
     if args.calibration is None:
         return None
     if args.drive == "pins":

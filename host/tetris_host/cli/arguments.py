@@ -66,7 +66,7 @@ def element_states(text: str) -> list[tuple[str, str]]:
 
 
 def by_element(states: list[tuple[str, str]], numbered: bool = False) -> dict[int | str, int | str]:
-    """What `element_states` gave, over all the times that its option was given, in order.
+    """Merge the entries from `element_states` into a sorted dictionary, and refuse conflicts.
 
     On a fabric whose elements are `numbered`, their names become numbers.
     """

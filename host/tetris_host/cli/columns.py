@@ -1,4 +1,4 @@
-"""Columns that a table of plans or runs has only if they mean something there."""
+"""The optional columns of a table of plans or runs: optical loss, and the cost of relaying."""
 
 import argparse
 from dataclasses import dataclass

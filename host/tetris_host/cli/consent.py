@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 
 def asker(yes: bool) -> Callable[[str], bool]:
-    """What answers a question, given whether the command had `--yes`."""
+    """A function that asks the user a question, or that always agrees if `yes` is true."""
     return lambda question: yes or _ask(question)
 
 

@@ -28,7 +28,7 @@ from .planning import add_planning_arguments, planning_options
 def add_experiment_arguments(
     parser: argparse.ArgumentParser, *, schedulers: str, optional: bool = False
 ) -> Any:
-    """Add the planning options. Give a group whose options replace any of the same name."""
+    """Add the planning options. Returns a group, whose options override any of the same name."""
     parser.conflict_handler = "resolve"
     add_planning_arguments(parser, optional=optional)
     # Unset, so that a value typed beside --emulate can be told from a default.
@@ -53,7 +53,7 @@ def add_experiment_arguments(
 
 
 def chosen_algorithms(args: argparse.Namespace, default: Iterable[str] = BUILT_IN) -> list[str]:
-    """Those that were asked for. What the options rule out, or call for, changes only a default."""
+    """The schedulers to run. Options such as --relay adjust the default and `all`, not a name."""
 
     def suited(names: Iterable[str]) -> list[str]:
         names = [name for name in names if name not in COMPILED_ONLY or has_kernel()]

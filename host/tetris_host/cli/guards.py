@@ -19,7 +19,7 @@ def refuse_to_replace(output: str | None, *inputs: object) -> None:
 
 
 def refuse_other_format(output: str | None, *suffixes: str) -> None:
-    """`output` may have any name that does not promise another format than these."""
+    """Refuse an output whose suffix belongs to a well-known format other than these."""
     if (suffix := Path(output or "").suffix.lower()) in _FORMATS.difference(suffixes):
         raise InputError(f"{output} would not be a {suffix} file: end its name in {suffixes[0]}")
 

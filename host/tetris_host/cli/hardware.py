@@ -45,14 +45,14 @@ def open_device(args: argparse.Namespace, **options: Any) -> Controller:
 
 
 def add_gateware_arguments(parser: argparse.ArgumentParser, *, ports: str = "8") -> None:
-    """`ports` is their default, for the help."""
+    """Add the options that size the gateware. `ports` is the default that the help shows."""
     group = parser.add_argument_group("gateware")
     for flag, meaning in [
         ("--ports", f"up to 64, as the fabric allows (default: a fabric file's, or {ports})"),
         ("--baud", "the serial line's rate (a board's default: 3000000)"),
         ("--command-depth", "commands that can wait in the controller (default: 8192)"),
-        ("--lane-depth", "how far a port can run ahead (default: from 64 up, by the fabric)"),
-        ("--log-depth", "events that can wait (default: 8192, or 16384 at 64 ports)"),
+        ("--lane-depth", "circuits that can wait at a lane (default: 64 or more, by the fabric)"),
+        ("--log-depth", "events that the log holds (default: 8192, or 16384 at 64 ports)"),
     ]:
         group.add_argument(flag, type=arguments.whole_number(1), metavar="N", help=meaning)
     add_fabric_arguments(parser.add_argument_group("fabric"))

@@ -38,7 +38,7 @@ def add_planning_arguments(
 ) -> None:
     """Add the positional `demand`, how to read it, and how to plan it.
 
-    Plans that are `for_device` can be given its port count, and have no delay until it is known.
+    With `for_device`, there is a --ports too, and the default --delay depends on the drive.
     """
     add_demand_arguments(parser, optional=optional)
     group = parser.add_argument_group("planning")
@@ -50,15 +50,15 @@ def add_planning_arguments(
         type=arguments.bandwidth_bps,
         default="800Gbps",
         metavar="RATE",
-        help="of each port (default: 800Gbps)",
+        help="the rate of each port (default: 800Gbps)",
     )
     if for_device:
-        arguments.add_delay_argument(group, "for an element to change state")
+        arguments.add_delay_argument(group, "the time for an element to switch")
         group.add_argument(
             "--ports",
             type=arguments.whole_number(2),
             metavar="N",
-            help="of the fabric; the demand is padded to it (default: as few as will do)",
+            help="the port count; the demand is padded to it (default: the fewest that fit)",
         )
     else:
         group.add_argument(
@@ -66,7 +66,7 @@ def add_planning_arguments(
             type=arguments.time_ps,
             default="10us",
             metavar="TIME",
-            help="for an element to change state (default: 10us)",
+            help="the time for an element to switch (default: 10us)",
         )
     group.add_argument(
         "--overhead",
@@ -103,7 +103,7 @@ def add_planning_arguments(
         "--objective",
         choices=get_args(Objective),
         default="time",
-        help="what auto makes least of; flips keeps within --tolerance (default: time)",
+        help="what auto minimises; for flips, the time stays within --tolerance (default: time)",
     )
     group.add_argument("--relay", action="store_true", help="let ports forward each other's bytes")
     group.add_argument("--no-split", action="store_true", help="give each pair one circuit")
@@ -136,7 +136,8 @@ def planning_options(
         "split": not args.no_split,
         "stuck": arguments.by_element(args.stuck, numbered=isinstance(fabric, str)),
         "tenants": sorted(args.tenant, key=lambda ports: ports.start),
-        # A sweep knows its rows by these options, so later ones appear only when they are given.
+        # A sweep resumes by a digest of these options. The following are left out unless they are
+        # given, so that a sweep begun by an earlier release can still resume.
         **({} if args.max_loss is None else {"max_loss": args.max_loss}),
         **({"relay": True} if args.relay else {}),
         **({} if args.objective == "time" else {"objective": args.objective}),
@@ -181,7 +182,7 @@ def plans(
 
 
 def valid_schedules(path: str | os.PathLike[str]) -> Iterator[Schedule]:
-    """Those of a file, which is refused as bad input at the first that breaks the model."""
+    """Yield a file's schedules. The first that breaks the timing model raises `InputError`."""
     for count, plan in enumerate(load_schedules(path), start=1):
         try:
             validate(plan)
@@ -191,9 +192,9 @@ def valid_schedules(path: str | os.PathLike[str]) -> Iterator[Schedule]:
 
 
 def refuse_planning_options(args: argparse.Namespace, delays_ps: Collection[int]) -> None:
-    """For a schedule file, which is planned already: an option must not be silently ignored.
+    """Refuse planning options given with a schedule file, on which they would have no effect.
 
-    Those that name a fabric are left for the caller to hold against the file's.
+    The caller checks the options that name a fabric against the file's own fabric.
     """
 
     def complaint(flag: str) -> str:

@@ -110,7 +110,7 @@ def _chosen(
 
 
 def _rows(files: Sequence[Source]) -> list[Result]:
-    """If any file holds runs, plans are timed from the trigger as they are."""
+    """The results in these files. If any holds runs, plans are timed from the trigger as well."""
     tables = [file for file in files if holds_results(file.head())]
     others = [file for file in files if file not in tables]
     for file in others:

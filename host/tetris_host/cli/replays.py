@@ -23,7 +23,7 @@ def loaded(replay: Replay) -> str:
 
 
 def leave_running(replay: Replay, args: argparse.Namespace) -> None:
-    """Unless it waits for a pin, the first play is watched, since most faults show in that."""
+    """Leave an endless replay running. First watch one play for faults, unless it needs a pin."""
     if args.trigger != "pin":
         replay.wait(plays=1)
     how = "on each trigger" if args.trigger == "pin" else "again and again"
@@ -31,7 +31,7 @@ def leave_running(replay: Replay, args: argparse.Namespace) -> None:
 
 
 def stay_with(replay: Replay) -> None:
-    """For ever, where that cannot outlive this program: on its own twin, or with a heartbeat."""
+    """Wait for Ctrl-C. An endless replay stops with this program's own twin, or its heartbeat."""
     note(f"{loaded(replay)}, and plays until Ctrl-C; without this program it would stop")
     replay.wait()
 

@@ -42,7 +42,7 @@ def save_or_drain(
     saved: Saved | None,
     fabric: Fabric | None = None,
 ) -> None:
-    """Go through schedules that show themselves as they pass, saving them if a file is named."""
+    """Consume `schedules`, which prints them as a side effect, and save them if -o names a file."""
     if _is_csv(args.output):
         rows: Rows = args.rows or "circuits"
         save_csv(args.output, schedules, rows=rows, calibration=saved, fabric=fabric)

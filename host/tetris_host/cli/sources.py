@@ -26,7 +26,7 @@ def add_source_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentG
 
 
 def uses_source(args: argparse.Namespace, default_device: str | None = None) -> bool:
-    """Whether the options name a source or a device. Those of the other are refused."""
+    """True if the options name a source, False for a device. Options for the other are refused."""
     if args.source is None:
         if args.limit_volts is not None:
             raise InputError("--limit-volts is for a --source; a device's is in its gateware")

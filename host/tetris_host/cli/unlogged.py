@@ -11,7 +11,7 @@ from .output import counted, say
 
 
 class UnloggedTotals:
-    """The log still has each batch's trigger, and endpoints still count bytes."""
+    """Totals for `tetris run --no-log`, from the batches' triggers and the endpoints' counts."""
 
     def __init__(self, chip_speed: str | None) -> None:
         """`chip_speed` is the twin's, if the run is on one."""

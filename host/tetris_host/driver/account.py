@@ -1,4 +1,4 @@
-"""From a batch's events to its circuits' times. native/account.cpp is the compiled side."""
+"""Works out each circuit's times from a batch's events. native/account.cpp does the same in C++."""
 
 import struct
 from collections import defaultdict, deque
@@ -29,15 +29,16 @@ def queues_by_port(rows: bytes) -> defaultdict[int, deque[int]]:
 
 
 class Account:
-    """What the `words` of the log say of a batch, which need not have ended.
+    """The cycles of a batch's trigger, grants and dones, decoded from its `words` in the event log.
 
-    `clock` is the `epoch` and `cycle` of the account before it.
+    The batch need not have ended. `rows` is its table, as bytes. `clock` is the previous account's
+    `clock`, which supplies the high bits that an event's time stamp lacks.
     """
 
     def __init__(self, rows: bytes, target: Target, words: bytes, clock: tuple[int, int]) -> None:
         self._rows, self._target = rows, target
         self._count = count = len(rows) // ROW.itemsize
-        # The totals, the cycles of the grants and of the dones, and a digit an element.
+        # `data` holds the totals, each grant's cycle, each done's cycle, and a digit per element.
         self._state_at = _TOTALS.size + 16 * count
         self.data = data = bytearray(self._state_at + target.fabric.elements)
         _TOTALS.pack_into(data, 0, *clock, NEVER, 0, 0, 0)
@@ -64,7 +65,7 @@ class Account:
         return self.data[self._state_at :].decode()
 
     def table(self, build: Build, trigger_lag: int, done_lag: int) -> Table:
-        """A whole account's times, moved back by the cycles that each pin takes to be seen."""
+        """An ended batch's table, with measured times. A lag is a pin's input delay in cycles."""
         if library := native.library():
             out = bytearray(len(self._rows))
             library.tetris_times(

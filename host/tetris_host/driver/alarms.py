@@ -15,7 +15,8 @@ from .stillness import Stillness
 
 logger = logging.getLogger(__name__)
 
-#: The cause of a fault, given the batch that was running. A halt must complete its account first.
+#: Describes a fault, given the batch that was running. It is called after the halt, because only
+#: then is that batch's account complete.
 Cause = Callable[[Batch | None], str]
 
 _ORDINARY = (State.RUNNING | State.ARMED | State.BUSY | State.REPLAYING).value
@@ -36,7 +37,7 @@ class Alarms:
         self._reading: Reading | None = None
 
     def fault(self, status: Status, watchdog_cycles: int) -> Cause | None:
-        """A fault that the controller itself reports."""
+        """The fault that the STATE register shows, if any. Harmless ones are only logged."""
         if not status.state & ~_ORDINARY:
             return None
         device, state = self._device, State(status.state)
@@ -67,7 +68,7 @@ class Alarms:
     def standstill(
         self, status: Status, events_read: int, delay_cycles: int, watchdog_cycles: int
     ) -> Cause | None:
-        """A batch is in the controller, but nothing is granted, and nothing has moved for long."""
+        """A fault, if a batch has been waiting too long with nothing granted and nothing moving."""
         device, mode, reading = self._device, self._mode, self._reading
         if (reading and reading.missing) or not self._stillness.due():
             return None
@@ -75,9 +76,8 @@ class Alarms:
         progress = status.queue_head, status.log_tail, events_read, status.queue_tail
         awaits_pin = Mode.TRIGGER_PIN in mode and status.state & State.ARMED
         self._reading = seen = None
-        all_sent = (
-            device.transport.delivered or Mode.HEARTBEAT in mode
-        )  # a beat is often on its way
+        # With a heartbeat, the link is seldom empty: a beat is often on its way.
+        all_sent = device.transport.delivered or Mode.HEARTBEAT in mode
         if progress == self._progress and not awaits_pin and all_sent:
             # Any reply ends a poll, so without this the status could stay as old as it is.
             device.transport.read(Register.SESSION, STATUS_WORDS)
@@ -86,7 +86,8 @@ class Alarms:
                 seen = progress, reading.words[0]
         self._progress = progress
 
-        # A barrier's delay may follow a path's. The DACs and the watchdog name their own faults.
+        # A healthy run can stand still for two delays: a path's, and then a barrier's. Also leave
+        # time for the DACs' checks and the watchdog, whose own errors are more exact than this one.
         excused_cycles = 2 * delay_cycles + device.has_dac * device.build.clock_hz // 200
         if Mode.WATCHDOG in mode and Mode.DONE_PINS in mode:
             excused_cycles += 3 * watchdog_cycles

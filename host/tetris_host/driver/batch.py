@@ -18,9 +18,10 @@ from .report import Delivery
 
 
 class Batch:
-    """The plan must be sound. `hold_cycles` says how long each transfer takes, if not as planned.
+    """A valid plan, encoded as commands, and later what the log says of its run.
 
-    If it is `timed`, the controller's timers end its circuits.
+    `hold_cycles` gives each transfer's length, if that is not as planned. With `timed`, the
+    commands carry those lengths, and the controller's timers end the circuits.
     """
 
     #: What the log says of it, once it has ended or has been halted.
@@ -59,12 +60,12 @@ class Batch:
         return state_after(self.plan, self.rows, self._target, before)
 
     def read(self, words: bytes, clock: tuple[int, int]) -> Account:
-        """Make its `account`, from all of its events that there are."""
+        """Set `account` from the batch's events so far."""
         self.account = Account(self.rows, self._target, words, clock)
         return self.account
 
     def measured(self, mode: Mode) -> Schedule:
-        """The schedule as the log has it, with the times moved back to the pins."""
+        """The schedule with the log's times, corrected for the input pins' delays."""
         plan, account, to_ps = self.plan, self.account, self.build.to_ps
         assert account
         if account.finished != (count := len(self.hold_cycles)):
@@ -89,7 +90,7 @@ class Batch:
         )
 
     def fates(self, logged: bool) -> tuple[list[int], list[int], list[int], list[int]]:
-        """The indices of its circuits, sorted as in a `Delivery`."""
+        """The indices of the circuits that were delivered, cut, waiting and of unknown fate."""
         account, every = self.account, list(range(len(self.hold_cycles)))
         if self.ended:
             return every, [], [], []

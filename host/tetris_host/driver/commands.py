@@ -65,6 +65,6 @@ def path_command(path: int, duration_cycles: int = 0) -> Command:
 def circuit_command(
     fabric: Fabric | int, src: int, dst: int, via: int, duration_cycles: int = 0
 ) -> Command:
-    """As `path_command`. A number in place of a fabric is a Beneš fabric's ports."""
+    """As `path_command`, but it encodes the path. `fabric` may be a Beneš fabric's port count."""
     code = path_code(fabric if isinstance(fabric, Fabric) else Benes.of(fabric))
     return path_command(code.encode(src, dst, via), duration_cycles)

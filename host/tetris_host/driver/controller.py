@@ -41,7 +41,10 @@ logger = logging.getLogger(__name__)
 class Controller:
     """Plays schedules on a controller, and measures them. Use it as a context manager.
 
-    Every time is in seconds, or is text such as "10us".
+    Every time is in seconds, or is text such as "10us". `endpoints` lets a run tell the
+    transmitters what to send: see `Endpoints`. Use a controller from one thread, except for `abort`
+    and for a session.
+
     Opening one disturbs nothing that is running on it. An error in a run drops every grant, and
     so does closing the run's iterator or the controller.
     """
@@ -82,10 +85,10 @@ class Controller:
     ) -> Self:
         """Connect to a serial port or to `"pcie:0000:03:00.0"`, or start a `"twin"` of `ports`.
 
-        A board must have `ports` ports, that `drive`, that `link` and the wiring of `fabric`, if
-        they are given. The controller then has that fabric's names and losses. `vcd` is a file for
-        the twin's waves, and `chip_seed`, `dead`, `chip_stuck` and `chip_settle` are as for `Twin`.
-        `timeout` is the longest that the device may stay silent.
+        `ports`, `drive`, `link` and `fabric` say how to build a twin. A board is checked against
+        any that are given, and takes its elements' names and losses from `fabric`. `timeout` is the
+        longest that the device may stay silent. `vcd`, `chip_seed`, `dead`, `chip_stuck` and
+        `chip_settle` are as for `Twin`.
         """
         if drive not in (None, "pins", "dac"):
             raise InputError(f"the drive is pins or dac, not {drive!r}")
@@ -120,7 +123,7 @@ class Controller:
 
     @property
     def default_delay(self) -> float:
-        """A delay to give to `schedule`, in seconds: 10 µs, and the DACs' 30 if it has them."""
+        """A delay for `schedule`, in seconds: 10 µs, or 40 µs with DACs."""
         return default_delay_ps(self.device.has_dac) / PS_PER_SECOND
 
     @property
@@ -147,14 +150,18 @@ class Controller:
     ) -> Schedule:
         """Play a plan, and return it with the times that the controller's log gives.
 
-        `completion` is what ends a circuit: its done pin, a timer in the controller, or the host.
-        The host ends it once its sending time has passed, or once a function of the circuit says
-        so. `trigger` is what starts the batch: the host, the trigger pin, or (`"auto"`) the end of
-        the batch before. `jitter` makes each transfer up to that fraction longer or shorter.
-        `watchdog` is how long a done may take: 0 for ever, and by default four times the
-        longest transfer plus 1 ms. Without `log`, circuits are left out of the log, which spares
-        the link; nothing is then measured, and what comes back is the plan. With a `heartbeat`, the
-        controller drops its grants once this program has been dead or cut off for so long.
+        completion: What ends a circuit. "pins" is its done pin, and "timer" a timer in the
+            controller. With "host", this program ends it once its sending time has passed. With a
+            function, this program ends it once the function returns true for that circuit.
+        trigger: What starts the batch: "host", the trigger "pin", or "auto" for the end of the
+            previous batch.
+        jitter: Makes each transfer up to this fraction longer or shorter, at random by `seed`.
+        watchdog: The longest wait for a done, or 0 for no limit. The default is four times the
+            longest transfer, plus 1 ms.
+        log: If false, circuits are not logged, which spares the link. The plan itself is returned.
+        heartbeat: The controller drops its grants if this program is silent for this long.
+
+        Raises `DeviceError` if the controller cannot be reached, and `RunAborted` for other faults.
         """
         (measured,) = self.run_many(
             [plan],
@@ -182,8 +189,8 @@ class Controller:
     ) -> Iterator[Schedule]:
         """As `run`, for any number of plans in constant memory. Each loads while the last runs.
 
-        A plan starts as soon as `plans` gives it. But no result comes while `plans` blocks, so a
-        source that waits for results needs a `session`.
+        A plan starts as soon as `plans` yields it. No result is returned while `plans` blocks, so
+        use a `session` if the next plan depends on a result.
         """
         return self._results(
             plans, self.options(completion, trigger, jitter, seed, watchdog, log, heartbeat)
@@ -227,8 +234,13 @@ class Controller:
     ) -> Replay:
         """Load a plan once, and have the controller play it on each of `repeat` triggers.
 
-        This returns once it has begun. The options are those of `run`, and every play has the same
-        jitter. `"forever"` is never logged, and without a `heartbeat` it outlives this program.
+        This returns once the replay has begun. The options are those of `run`, and every play has
+        the same jitter. Closing the controller halts a counted replay. One that repeats "forever"
+        is never logged, and outlives this program unless it has a `heartbeat`. A replay that is not
+        logged cannot have the host as its trigger or its completion.
+
+        `Endpoints` are loaded for every play beforehand, up to 10,000 plays, unless they have a
+        method `refill_with(load_more)` and call `load_more` when a granted port has nothing left.
         """
         plays = count_plays(repeat, completion, trigger, log)
         log &= repeat != "forever"
@@ -303,8 +315,8 @@ class Controller:
         """Find each element's two voltages, and load them. The twin has a `meter` of its own.
 
         Each element is swept to the voltage limit in `points` steps, with a `delay` after each.
-        One that cannot be calibrated is no error, but is in the result's `faults`. `progress` can
-        be `tqdm`: it wraps an iterable with an item for each element.
+        One that cannot be calibrated raises no error, but is listed in the result's `faults`.
+        `progress`, which can be `tqdm`, wraps an iterable that has an item for each element.
         """
         self._claim()
         codes = Codes(self.device)
@@ -366,7 +378,7 @@ class Controller:
             warn_if_short(delay_ps)
 
     def _take_over(self) -> None:
-        """What an earlier host left running is to be dropped, unless it is meant to stay."""
+        """Refuse to disturb a replay or circuits made by hand. Warn of any other leftover run."""
         self._claim()
         if State.RUNNING in self.device.require_no_replay():
             live = by_hand.spell(self.connections())

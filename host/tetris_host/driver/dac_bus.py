@@ -18,7 +18,7 @@ FOLLOWS_CYCLES = 32
 
 
 class BusWatch:
-    """Has a playback log when each round of voltages is applied. Make it before the run begins."""
+    """Records when the DACs apply each round of voltages. Create it before the playback starts."""
 
     def __init__(self, playback: Playback) -> None:
         playback.mode |= Mode.TRACE
@@ -31,8 +31,8 @@ class BusWatch:
     def explained(self, batch: Batch, run: Schedule) -> Schedule:
         """The run with its `dac_bus_ps`. The batch must have ended.
 
-        Waits that overlap must count once, so the run is replayed under the timing model, with
-        each transfer and all other lateness as measured, to see when it would have ended.
+        Waits that overlap must count only once. So the run is timed again without the waits for
+        the bus, but with its measured transfers and other lateness, to see how much sooner it ends.
         """
         assert run.measured
         assert batch.account
@@ -70,7 +70,7 @@ class BusWatch:
 
 
 def _after_voltage(applied_cycles: list[int], cycle: int) -> int | None:
-    """The cycles since voltages were applied, if that was only just before this one."""
+    """How long before `cycle` voltages were last applied, or None if over `FOLLOWS_CYCLES`."""
     count = bisect_right(applied_cycles, cycle)
     if count and (after := cycle - applied_cycles[count - 1]) <= FOLLOWS_CYCLES:
         return after

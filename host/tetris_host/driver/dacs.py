@@ -25,7 +25,7 @@ _CAUSES = {
 
 
 class Dacs:
-    """The gateware checks the chips by itself, and halts if one fails. This asks it why."""
+    """Reads the DACs' faults, and restarts them. The gateware itself checks them, and halts."""
 
     def __init__(self, device: Device) -> None:
         if not device.has_dac:
@@ -39,13 +39,13 @@ class Dacs:
         return bool(self._device.read(Register.DAC_STATUS)[0] & DAC_READ_BACK)
 
     def fault(self) -> str | None:
-        """What has failed, and the cure."""
+        """A message that names the failure and its cure, or None if the DACs are sound."""
         if not self._device.status().state & State.DAC_JAMMED:
             return None
         if not self.checked:
             return _CAUSES[DacFault.JAMMED]
         if self._status()[0] == DacFault.JAMMED and self.read_back:
-            # BUSY is shared. A turn of checks may yet show which chip has been reset.
+            # The BUSY pin is shared, so it names no chip. Wait until each has been read back.
             turns = 1 + self._device.read(Register.DAC_CHIPS)[0]
             self._wait(round(turns * CHECK_SECONDS * self._device.build.clock_hz))
         fault, chip = self._status()
@@ -62,13 +62,16 @@ class Dacs:
         self.resend()
 
     def resend(self) -> None:
-        """As `restart` if the controller is halted. Otherwise no sound chip's output moves."""
+        """Set the DACs up and write every code again.
+
+        If the controller is halted, they are reset first. Otherwise no sound chip's output moves.
+        """
         with uninterrupted():
             self._device.write(Register.DAC_RESTART, 1)
         self.settle()
 
     def settle(self, delay_cycles: int = 0) -> None:
-        """Wait until every voltage is applied, and then for this long."""
+        """Wait until every voltage is applied, and then for `delay_cycles`. Raise any fault."""
         self._wait(delay_cycles + NOTICE_CYCLES, after=State.BUSY)
         self.check()
 
@@ -77,9 +80,9 @@ class Dacs:
         return divmod(word % DAC_READ_BACK, 1 << DAC_CHIP_BITS)
 
     def _wait(self, cycles: int, after: int = 0) -> None:
-        """Wait for so many cycles in a row in which these STATE flags are clear.
+        """Wait for `cycles` cycles in a row in which the STATE flags in `after` are clear.
 
-        The controller's clock times them, since the twin's does not keep to the wall's.
+        They are counted by the controller's clock, because a twin does not run in real time.
         """
         since = None
         while True:

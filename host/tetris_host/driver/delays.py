@@ -1,4 +1,4 @@
-"""The switching delay of a controller that is not given one."""
+"""The default switching delay, and a warning for one that is too short for DACs."""
 
 import logging
 
@@ -17,7 +17,7 @@ def default_delay_ps(has_dac: bool) -> int:
 
 
 def warn_if_short(delay_ps: int) -> None:
-    """For a controller with DACs."""
+    """Warn if this delay is below the default for a controller with DACs."""
     if delay_ps < (enough_ps := default_delay_ps(has_dac=True)):
         logger.warning(
             "warning: a delay of %s may be too short: the DACs take up to %s to settle, and then "

@@ -1,4 +1,4 @@
-"""One host's session with a controller: who it is, and its registers."""
+"""`Device`: a controller's identity and registers, as one host sees them."""
 
 import secrets
 import struct
@@ -18,9 +18,11 @@ from .stillness import Stillness
 
 
 class Device:
-    """Checks what is at the other end, marks it as ours, and notices if that mark is lost.
+    """Reads how a controller was built, and gives access to its registers.
 
-    Any thread may use it. Whoever holds `lock` has the next turn on the link, and keeps it.
+    It writes a random number to the SESSION register. If a poll finds another value there, the
+    controller has been reset or another host has taken it. Any thread may use a device. Hold `lock`
+    to keep other threads off the link for several calls in a row.
     """
 
     def __init__(self, transport: Transport) -> None:
@@ -83,7 +85,7 @@ class Device:
             )
 
     def require_no_replay(self) -> State:
-        """Refuse to cut into a replay that an earlier host has left. Gives the state, if none."""
+        """Raise an error if a replay is running. Otherwise return the STATE register."""
         if State.REPLAYING in (state := State(self.status().state)):
             raise DeviceError(f"{self.name} is replaying a batch: `tetris abort` ends that")
         return state
@@ -104,7 +106,7 @@ class Device:
             self.transport.write(register, value)
 
     def read(self, address: int, count: int = 1) -> list[int]:
-        """Some words, as they are after all earlier writes."""
+        """Read `count` words, once all earlier writes have taken effect."""
         with self.lock:
             while not self.transport.delivered:
                 self.poll()
@@ -137,7 +139,7 @@ class Device:
         return self.status()
 
     def release(self, port: int) -> None:
-        """End a port's circuit. The register acts only on a new value, so its count goes up."""
+        """End a port's circuit. RELEASE ignores a repeated value, so each write has a new count."""
         if self._releases is None:
             self._releases = self.read(Register.RELEASE)[0] >> 8
         self._releases = (self._releases + 1) % 2**protocol.COUNT_BITS
@@ -166,7 +168,7 @@ class Device:
         return AbortReport(finished, cut, (taken - finished - len(cut)) % 2**32, played=played)
 
     def trace(self, src: int, drive: list[int]) -> tuple[int, int]:
-        """The `dst` and `via` of the path that these states make from `src`, which has one."""
+        """The `dst` and `via` of the path from a granted `src`, with the elements as in `drive`."""
         if (path := self.fabric.trace(src, drive)) is None:
             raise DeviceError(f"{self.name} has granted port {src} a path that leads nowhere")
         return path

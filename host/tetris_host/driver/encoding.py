@@ -1,4 +1,4 @@
-"""From a schedule's table to commands. native/encode.cpp is the compiled side."""
+"""Turns a schedule's table into commands. native/encode.cpp does the same in C++."""
 
 from array import array
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from . import native
 from .commands import BARRIER, COMMAND_BYTES, END, Commands, packed, path_command
 from .native.target import Target
 
-#: A batch's commands, each circuit's hold in cycles, and the longest of those.
+#: A batch's commands, each circuit's *hold* (its transfer's length in cycles), and the longest.
 Encoded = tuple[Commands, "array[int]", int]
 
 
@@ -24,7 +24,7 @@ def encode(
     hold_cycles: Sequence[int] | None,
     timed: bool,
 ) -> Encoded:
-    """The plan must be sound, and `rows` its table. Without `hold_cycles`, that gives them."""
+    """Encode a valid plan. `rows` is its table as bytes, and gives the holds if none are passed."""
     if not (library := native.library()):
         return _encode_in_python(plan, build, hold_cycles, timed)
     count = len(plan.table)

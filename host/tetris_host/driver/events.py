@@ -39,7 +39,7 @@ def advanced(count: int, wrapped: int, bits: int = COUNT_BITS) -> int:
 
 
 class Decoder:
-    """Spells events out. A stamp holds only the low bits of its time, and this keeps the rest."""
+    """Decodes log words. A time stamp has only the low bits of a cycle, so this tracks the rest."""
 
     def __init__(self, epoch: int = 0, cycle: int = 0) -> None:
         self.epoch, self.cycle = epoch, cycle
@@ -67,7 +67,7 @@ class LogReader:
     def pieces(self, log_tail: int) -> Iterator[tuple[bytes, int]]:
         """Ask for the events up to `log_tail`, and give the words of those that have arrived.
 
-        A piece stops at an END, if not sooner. Each comes with the kind of its last event.
+        They come in pieces that never run past an END event, each with the kind of its last event.
         """
         self._request(advanced(self._requested, log_tail))
         while self._readings and not self._readings[0].missing:
@@ -92,7 +92,7 @@ class LogReader:
 
     def _request(self, tail: int) -> None:
         depth = self._device.build.log_depth
-        # A request takes line time from commands, so a short one waits until it is the only one.
+        # Requests compete with commands for the line, so a short one waits until no other is out.
         while tail - self._requested >= (MAX_READ_WORDS if self._readings else 1):
             slot = self._requested % depth
             count = min(tail - self._requested, depth - slot, 8 * MAX_READ_WORDS)

@@ -23,9 +23,9 @@ class Feeder:
         # For each batch that has no permit yet, how many commands are to be sent before it.
         self._permits_due: deque[int] = deque()
         self._taken = self._permitted = self.added = self.sent = self.arrived = 0
-        #: While this is set, commands go and permits wait.
+        #: While this is set, commands are sent, but their permits are held back.
         self.holding = False
-        #: Whether small batches wait to go together, while the link has plenty to carry.
+        #: Whether to collect small batches and send them together, while the link is busy anyway.
         self.gathering = False
 
     @property
@@ -35,7 +35,7 @@ class Feeder:
 
     @property
     def at_rest(self) -> bool:
-        """Whether the controller has every command that there is, or that it has room for."""
+        """Whether all that was sent has arrived, and nothing more can be sent yet."""
         return self.arrived == self.sent and not self._portion()
 
     def add(self, commands: Iterable[Command]) -> None:
@@ -44,7 +44,10 @@ class Feeder:
         self.added += len(data) // COMMAND_BYTES
 
     def add_batch(self, commands: Commands, load_first: bool) -> None:
-        """Its permit follows its first command, or with `load_first`, all that the queue holds."""
+        """Add a batch, whose permit is sent after its first command.
+
+        With `load_first`, the permit waits for the whole batch, or for as much as the queue holds.
+        """
         first = self.added
         self._unsent += commands.data
         self.added += len(commands.data) // COMMAND_BYTES
@@ -77,7 +80,7 @@ class Feeder:
             self._transport.write(_PERMIT, self._permitted % 2**COUNT_BITS)
 
     def _portion(self) -> int:
-        """How many to send now, given credit: a lone batch whole, or else an eighth of the queue.
+        """How many commands to send now: a lone batch whole, or else an eighth of the queue.
 
         Smaller portions would be mostly overhead. Larger ones would tie up the credit, since their
         batches cannot start until the permit that follows them has arrived.

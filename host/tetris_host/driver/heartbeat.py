@@ -9,15 +9,15 @@ from tetris_hdl.protocol import Register
 from ..errors import DeviceError
 from .device import Device
 
-#: So that several can be late or lost in a row.
+#: Beats sent within the controller's time limit, so that several in a row can be late or lost.
 BEATS_PER_LIMIT = 8
 SHORTEST_SECONDS = 0.001
 
 
 class Heartbeat:
-    """Beats as the device is polled, and polls it from a thread whenever nothing else does.
+    """Writes the HEARTBEAT register as the device is polled, and polls it from a thread too.
 
-    Make it before the restart that turns the heartbeat on, and `start` it after.
+    Create it before the restart that turns the heartbeat on, and call `start` after that.
     """
 
     def __init__(self, device: Device, limit_cycles: int) -> None:
@@ -34,7 +34,7 @@ class Heartbeat:
             threading.Thread(target=self._serve, name="tetris-heartbeat", daemon=True).start()
 
     def stop(self) -> bool:
-        """Say whether it was still beating."""
+        """Stop beating. Returns False if it had stopped already."""
         with self._device.lock:
             beating = not self._stopped.is_set()
             if beating:

@@ -29,7 +29,8 @@ def stopping_as_interrupt() -> Iterator[None]:
 class uninterrupted:
     """Holds `STOP_SIGNALS` until the block ends, so that the link can still carry an abort.
 
-    It is on the way of every batch, and the wrappers in `signal` take longer than planning does.
+    Every batch passes through this. It calls `_signal` directly, because the wrappers in `signal`
+    take longer than planning a batch does.
     """
 
     __slots__ = "_caught", "_handlers"

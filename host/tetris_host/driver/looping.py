@@ -33,7 +33,7 @@ class Loads:
     """Gives the endpoints their transfers for each play, and counts the bytes that arrive."""
 
     def __init__(self, endpoints: Endpoints, batch: Batch, plays: int, keep: bool) -> None:
-        """Only with `keep` does it have the `counts` of each play."""
+        """With `keep`, `counts` has a function for each play, giving its delivered bytes."""
         if not isinstance(endpoints, Refillable) and plays > MOST_PRELOADED:
             raise InputError(
                 f"these endpoints have no refill_with(), so they take {MOST_PRELOADED:,} plays at "
@@ -72,9 +72,10 @@ class Loads:
 
 
 class Looping(Playback):
-    """If the plays are logged, each is in `unfinished` in turn, and then in `ended`.
+    """Follows a replay. If it is logged, each play passes through `unfinished` and into `ended`.
 
-    If not, the log is silent, so that the link holds nothing up. One batch stands for them all.
+    Otherwise the controller logs nothing, so that the link cannot slow it. One batch then stays in
+    `unfinished` until the whole replay has ended.
     """
 
     def __init__(
@@ -88,7 +89,7 @@ class Looping(Playback):
         self._played = 0
 
     def load(self, batch: Batch) -> None:
-        """Restart the controller, and set it going."""
+        """Restart the controller, send it the batch, and start the replay."""
         device, options = self.device, self.options
         watchdog_cycles = options.watchdog_cycles(batch, device.build)
         if self._endpoints:

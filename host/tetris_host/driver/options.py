@@ -1,4 +1,4 @@
-"""How a run is to be played, and what that makes of each plan."""
+"""A run's options, and how they turn each plan into a batch."""
 
 import math
 import random
@@ -28,10 +28,13 @@ MAX_CYCLES = 2**TIMER_BITS - 1
 
 
 class Endpoints(Protocol):
-    """The transmitters and receivers, where the host can command them. The twin's plant is one."""
+    """Transmitters and receivers that the host can command, such as the twin's plant."""
 
     def load(self, plan: Schedule, hold_cycles: Sequence[int]) -> Callable[[], int]:
-        """Queue each circuit's transfer at its source. Give a count of the bytes that arrive."""
+        """Queue each circuit's transfer at its source, to last for its `hold_cycles`.
+
+        Return a function that gives the bytes that have arrived so far.
+        """
 
     def clear(self) -> None:
         """Forget the transfers that have not begun."""
@@ -89,13 +92,13 @@ class Options:
         return min(MAX_CYCLES, 4 * longest_cycles + build.clock_hz // 1000)
 
     def batch(self, plan: Schedule, build: Build, rng: random.Random) -> Batch:
-        """Refuses a plan that is unsound, or whose times this controller cannot count."""
+        """Encode a plan, unless it is invalid or has times that the controller cannot count."""
         check_runnable(plan)
         validate(plan)
         return self.trusted_batch(plan, build, rng)
 
     def trusted_batch(self, plan: Schedule, build: Build, rng: random.Random) -> Batch:
-        """As `batch`, for a plan straight from `schedule`."""
+        """As `batch`, but without validating the plan, which is straight from `schedule`."""
         if plan.carries is not None and self.completion != "pins":
             plan = with_barriers(plan)  # only a done pin can hold a grant for late bytes
         hold_cycles = None
@@ -146,7 +149,7 @@ def to_seconds(timeout: Time | None) -> float | None:
 
 
 def timer_cycles(build: Build, time_ps: int, name: str) -> int:
-    """A time as the controller's timers count it."""
+    """Convert a time to cycles, or refuse it by `name` if the timers cannot count so far."""
     if (cycles := build.to_cycles(time_ps)) > MAX_CYCLES:
         raise InputError(
             f"the {name}, {format_time(time_ps)}, is more than the controller's timers "

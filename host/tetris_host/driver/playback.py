@@ -35,14 +35,16 @@ _UNCONFIRMED = "the halt was not confirmed, so grants may be high"
 class Playback:
     """One run, from a restart of the controller to a halt or to `close`.
 
-    `admit` puts a batch on the wire. All the rest is done in *steps*: each polls the controller,
-    reads its log, looks for faults, and sends what there is new credit for. Whoever is in `wait`
-    takes them, or after `attend`, a thread does. A step holds the device's lock, and waits for a
-    reply. `admit` needs only `_sending`, which no one holds while waiting.
+    `admit` sends a batch. Everything else happens in *steps*. A step polls the controller, reads
+    its log, looks for faults, and sends the commands that there is new credit for. Any caller of
+    `wait` takes steps, and after `attend` a background thread takes them too.
 
-    `listener` hears every event. It and `mode` can be changed before the run starts, and so can
-    `settle_first`: a batch that finds the controller idle then gets no permit until all that was
-    sent has arrived, and its first paths have settled.
+    A step holds the device's lock while it waits for a reply. `admit` takes only the `_sending`
+    lock, which is never held during a wait, so a new batch is not delayed by a step.
+
+    Three attributes can be changed before the run starts. `mode` is the MODE register's value.
+    `listener` is called with every event. With `settle_first`, a batch that finds the controller
+    idle gets no permit until its commands have arrived and its first paths have settled.
     """
 
     def __init__(self, device: Device, options: Options, endpoints: Endpoints | None) -> None:
@@ -66,7 +68,7 @@ class Playback:
         self._halting = self._halted = False
         self._finished_circuits = 0
 
-        # The events since the last batch ended, and the time as it was then.
+        # The log's words since the last batch ended, and that batch's `Account.clock`.
         self._words, self._clock = bytearray(), (0, 0)
         self._decoder = Decoder()
         self._first_trigger_cycle: int | None = None
@@ -85,7 +87,7 @@ class Playback:
         self._feeder.gathering = True
 
     def start(self, delay_cycles: int) -> None:
-        """Restart the controller, which takes round trips. The first `admit` does, if need be."""
+        """Restart the controller, which takes round trips. Otherwise the first `admit` does it."""
         if self.options.by_host:
             completion = self.options.completion
             self._releases = Releases(self.device, completion if callable(completion) else None)
@@ -132,7 +134,7 @@ class Playback:
             self._pump = Pump(self._step_unless_attended)
 
     def wait(self, reached: Callable[[], object], timeout: float | None = None) -> bool:
-        """Take steps until something is `reached`, and say whether it was in time.
+        """Take steps until `reached()` is true. Returns False if `timeout` passes first.
 
         Any error, and Ctrl-C, ends the run.
         """
@@ -159,7 +161,7 @@ class Playback:
         return self._end(lambda report: RunAborted("the run was aborted", report))
 
     def give_up(self, error: BaseException | None) -> None:
-        """End the run, if nothing else has. An `error` that is on its way is not displaced."""
+        """Halt the run because of `error`, unless it has ended. A failed halt is not raised."""
         if self.failure:
             return
         try:
@@ -172,7 +174,7 @@ class Playback:
                 logger.warning("%s: %s", _UNCONFIRMED, second)
 
     def close(self) -> None:
-        """Let the threads go. The controller is left as it is, but expects no more beats."""
+        """Stop the threads, and turn the heartbeat off. The controller is not halted."""
         if self._pump:
             self._pump.stop()
             with self.device.lock:
@@ -223,7 +225,7 @@ class Playback:
                     self.device.lock.release()
 
     def _step_unless_attended(self) -> bool:
-        """The pump's step. Its errors wait in `failure` for a caller."""
+        """A step on the background thread. An error is kept in `failure`, for `wait` to raise."""
         if not self.active:
             return False
         if self.device.lock.acquire(blocking=False):
@@ -236,7 +238,7 @@ class Playback:
         return True
 
     def _step_unless(self, reached: Callable[[], object]) -> None:
-        """The lock is held, but another thread may have had it just before."""
+        """Take a step, with the lock held, unless another thread's step has made it needless."""
         if self._halting or not self._alarms or reached():
             return
         status = self.device.poll()
@@ -309,7 +311,7 @@ class Playback:
         confirmed: Callable[[AbortReport], BaseException],
         unconfirmed: Callable[[BaseException], BaseException] = lambda error: error,
     ) -> AbortReport:
-        """Halt, and make `failure` from the report, or else from the error that came instead."""
+        """Halt, and set `failure` to `confirmed(report)`, or else to `unconfirmed(error)`."""
         with uninterrupted():
             self._halting = True
             with self.device.lock:

@@ -4,14 +4,14 @@ import threading
 import time
 from collections.abc import Callable
 
-#: Between two steps. It leaves the link, and the interpreter's lock, to any caller that wants them.
+#: The pause between steps, in which other threads can have the link and the interpreter's lock.
 NAP_SECONDS = 0.0005
-#: Between two looks for work. To wake a thread takes longer than to plan a small batch.
+#: The pause while idle. The thread polls, since waking it would take longer than planning a batch.
 DOZE_SECONDS = 0.005
 
 
 class Pump:
-    """Calls `step` over and over, and less often while that says that there is nothing to do."""
+    """Calls `step` over and over on a thread, and less often while it returns False for idle."""
 
     def __init__(self, step: Callable[[], bool]) -> None:
         self._step = step
@@ -20,11 +20,11 @@ class Pump:
         threading.Thread(target=self._serve, name="tetris-pump", daemon=True).start()
 
     def hurry(self) -> None:
-        """There is work that should not wait for its next look."""
+        """Wake the thread at once, if it is idle."""
         self._bell.set()
 
     def stop(self) -> None:
-        """It may still begin one more step."""
+        """Ask the thread to end. It may still begin one more step."""
         self._stopping = True
         self._bell.set()
 

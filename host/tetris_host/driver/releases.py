@@ -30,7 +30,7 @@ class Releases:
             self._live[event.value] = self._circuits[index], event.cycle, batch.hold_cycles[index]
 
     def release(self, time_cycles: int) -> None:
-        """`time_cycles` is the TIME register."""
+        """End the circuits that are due. `time_cycles` is the value of the TIME register."""
         for port, (circuit, grant_cycle, hold_cycles) in sorted(self._live.items()):
             if self._finished:
                 finished = self._finished(circuit)

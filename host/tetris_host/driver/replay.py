@@ -17,7 +17,7 @@ Repeat = int | Literal["forever"]
 
 
 def count_plays(repeat: Repeat, completion: object, trigger: str, log: bool) -> int:
-    """The REPEAT register for a replay, unless its options make no sense together."""
+    """Check that a replay's options go together, and return the value for its REPEAT register."""
     if repeat != "forever" and not (
         isinstance(repeat, Integral) and not isinstance(repeat, bool) and 1 <= repeat < FOREVER
     ):
@@ -32,16 +32,16 @@ def count_plays(repeat: Repeat, completion: object, trigger: str, log: bool) -> 
 
 
 class Replay:
-    """Get one from `Controller.replay`. To iterate over it gives each play, as measured.
+    """A running replay, from `Controller.replay`. Iterate over it for each measured play.
 
-    As a context manager, it halts whatever is left of it at the end, even if that is for ever.
+    Used in a `with` block, it is halted at the end of the block, even if it repeats for ever.
     """
 
     def __init__(self, session: Session, playback: Looping, plan: Schedule) -> None:
         batch, device = session.batch_for(plan), playback.device
         if not len(plan.table):
             raise InputError(f"{batch.name} has no circuit to replay")
-        #: The commands in the batch. No others cross the link.
+        #: The number of commands in the batch, which crosses the link only once.
         self.commands = len(batch.commands)
         if self.commands > device.build.command_depth:
             raise InputError(
@@ -78,7 +78,7 @@ class Replay:
         return self._results()
 
     def wait(self, plays: int | None = None, timeout: Time | None = None) -> bool:
-        """Wait until so many plays have ended, or all of them. Say whether that was in time.
+        """Wait for `plays` plays to end, or for all. Returns False on a timeout.
 
         A fault, or Ctrl-C, halts the replay and is raised. The plays' measurements are dropped.
         """

@@ -19,7 +19,7 @@ class Delivery:
 
 @dataclass(frozen=True)
 class AbortReport:
-    """The controller's own account of its last run, and the host's where it has one."""
+    """Which circuits had finished, were cut or had not started when a run was halted."""
 
     #: Circuits that ran to their end.
     finished: int

@@ -30,7 +30,7 @@ _OTHER_EVENTS = 128
 
 
 class Submission:
-    """A batch that is on its way. Only its holder keeps it, so it may be dropped unread."""
+    """A submitted batch. The session keeps no results, so one that is not wanted can be dropped."""
 
     def __init__(self, session: "Session", batch: Batch) -> None:
         self._session, self.batch = session, batch
@@ -76,10 +76,10 @@ class Submission:
 
 
 class Session:
-    """Get one from `Controller.session`, and use it as a context manager.
+    """A run that takes demands as they come, from `Controller.session`.
 
-    To leave it in good order is to wait for every batch. An exception drops every grant instead.
-    Several threads may use it at once.
+    Use it in a `with` block. Leaving the block waits for every batch, but an exception drops every
+    grant instead. Several threads may use a session at once.
     """
 
     def __init__(
@@ -114,10 +114,13 @@ class Session:
         return not (self._closed or self.playback.failure) and bool(self._planner or self._owed)
 
     def submit(self, demand: ArrayLike | Schedule, *, label: str | None = None) -> Submission:
-        """Plan a matrix of bytes, or validate a `Schedule`, and put it on the wire with its permit.
+        """Plan a matrix, or validate a `Schedule`, and send it. Returns a batch with a `result()`.
 
-        It waits only if earlier batches have used up the controller's queue and half as much again,
-        or if they have another delay. What it refuses leaves the session as it was.
+        It waits only if half a queueful of earlier commands is still to be sent, or if earlier
+        batches have another delay. A demand that it refuses leaves the session working.
+
+        The batch starts once it is loaded and the one before has ended. If the log is then nearly
+        full, its grants may have to wait, which `measured.stalled_cycles` shows.
         """
         planner, playback = self._planner, self.playback
         try:
@@ -147,7 +150,7 @@ class Session:
         If the source fails, or gives a plan that cannot be run, the earlier ones still finish.
         """
         playback, trigger = self.playback, self._options.trigger
-        # A chain begins with a full queue if it can, since its link may be slower than its traffic.
+        # Batches that trigger each other start with a full queue, in case the link is the slower.
         in_hand = isinstance(plans, Sequence)
         chained = trigger == "auto" and isinstance(plans, Sequence) and len(plans) > 1
         playback.settle_first |= chained or trigger == "pin"
@@ -170,7 +173,7 @@ class Session:
                     self._leave()
 
     def batch_for(self, plan: Schedule) -> Batch:
-        """Internal: refuses a plan that is unsound, or that this controller must not run."""
+        """Internal: encode a plan, unless it is invalid or this controller must not run it."""
         if not isinstance(plan, Schedule):
             raise InputError(f"a run takes schedules, not {plan!r:.40}: plan it with schedule()")
         check_runnable(plan)
@@ -193,7 +196,7 @@ class Session:
         return replace(report, unfinished=ended + report.unfinished)
 
     def close(self) -> None:
-        """Wait for every batch. A fault that no caller has yet been told of is raised here."""
+        """Wait for every batch, and raise any fault that has not been raised yet."""
         playback = self.playback
         try:
             with self._submitting:
@@ -254,7 +257,7 @@ class Session:
                 self.playback.wait(lambda: reached() or (owed and owed[0].batch.ended))
 
     def _leave(self) -> None:
-        """The caller's own code is next, and may take any time."""
+        """Keep the run going while control is with the caller, whose code may take any time."""
         playback, transport = self.playback, self._device.transport
         if not playback.active:
             return
@@ -271,7 +274,7 @@ class Session:
             raise
 
     def _note(self, error: BaseException) -> None:
-        """An error is on its way to the caller. Ctrl-C ends the run, wherever it strikes."""
+        """Record that `error` is being raised to the caller. If it is Ctrl-C, halt the run."""
         if not isinstance(error, Exception):
             self.playback.give_up(error)
         self._failure_told |= error is self.playback.failure or not isinstance(error, Exception)

@@ -8,9 +8,9 @@ from tetris_scheduler.fabric import Pair
 from .device import Device
 
 FAULTS = Register.TIMED_OUT, Register.HELD_DONE, Register.SPURIOUS
-#: Without snapshots in the gateware: how often to read in the hope that nothing moves meanwhile.
+#: Gateware without snapshots is read up to this many times, until two readings in a row agree.
 MOST_READINGS = 12
-#: If something always does, a circuit counts only if so many readings in a row have it.
+#: If no two agree, a circuit is reported only if this many readings in a row have it.
 WITNESSES = 4
 
 
@@ -49,7 +49,7 @@ def take_snapshot(device: Device) -> Snapshot:
 
 
 class _Reading:
-    """The registers from STATE to the end of DRIVE, from one window or the other."""
+    """The registers from STATE to the end of DRIVE, either live or from the SNAPSHOT window."""
 
     def __init__(self, device: Device, window: Window) -> None:
         self._device = device

@@ -2,14 +2,18 @@
 
 import time
 
-#: Something is still if it is the same at so many looks, with so many seconds between them.
+#: A value has stopped if it is the same at `LOOKS` looks in a row, `LOOK_SECONDS` apart.
 LOOKS, LOOK_SECONDS = 12, 0.25
 #: More than any of the controller's pipelines takes.
 SLACK_CYCLES = 10_000
 
 
 class Stillness:
-    """Goes by two clocks: the host's, and the controller's, which in a simulation is far slower."""
+    """Decides whether a value has stopped changing.
+
+    Enough time must pass on both the host's clock and the controller's, which in a simulation is
+    far slower.
+    """
 
     def __init__(self) -> None:
         self._next_look = time.monotonic() + LOOK_SECONDS
@@ -24,10 +28,10 @@ class Stillness:
         return True
 
     def lasts(self, seen: object, time_cycles: int, excused_cycles: int = 0) -> bool:
-        """Take a look, with the TIME register. Say whether `seen` has been the same for too long.
+        """Record a look at the value `seen`, and return whether it has been the same for too long.
 
-        None stands for something that is known to be alive. The controller may take
-        `excused_cycles` over its next move, unless its clock has stopped too.
+        `time_cycles` is the TIME register. Pass None as `seen` if the controller is known to be
+        working. It may stand still for `excused_cycles`, unless its clock has stopped too.
         """
         passed, self._time = (time_cycles - self._time) % 2**32, time_cycles
         if seen is None or seen != self._seen:

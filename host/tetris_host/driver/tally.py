@@ -26,7 +26,7 @@ class Tally:
     delivered_bytes: int | None = 0
     starved_cycles: int = 0
     stalled_cycles: int = 0
-    #: The latest grant of all.
+    #: The most that any grant came after its earliest legal moment.
     late_cycles: float = 0
     #: The part of `measured_ps` that is due to the DACs' bus.
     dac_bus_ps: int = 0
@@ -70,6 +70,6 @@ class Tally:
         return plan
 
     def check(self) -> None:
-        """Raise `BytesLost` if any were."""
+        """Raise `BytesLost` if any run lost bytes."""
         if self.failed:
             raise BytesLost(f"bytes were lost in {self.failed} of {self.count} matrices")

@@ -49,11 +49,11 @@ def connect(
         device.write(Register.PERMIT, 1)
     commands = [circuit_command(device.fabric, *pair, vias[pair]) for pair in moving + new]
     with uninterrupted():
-        # Each is taken as soon as it arrives, so a queueful at a time needs no credit.
+        # The controller takes each command as it arrives, so there is always room for a queueful.
         for first in range(0, len(commands), device.build.command_depth):
             portion = commands[first : first + device.build.command_depth]
             device.transport.send(portion, device.status().queue_tail, device.build)
-        # The new paths are queued already, so the dark does not last for a round trip.
+        # The new paths are queued already, so a moving circuit is not dark for a round trip too.
         for src, _ in moving:
             device.release(src)
         device.status()
@@ -109,7 +109,7 @@ def _require_sound_dacs(device: Device) -> None:
 
 
 def _require_no_run(device: Device) -> bool:
-    """Refuse to cut into a run that its host has left. Say whether circuits are held by hand."""
+    """Refuse if a run or a replay is going on. Returns whether the by-hand batch is running."""
     running = State.RUNNING in device.require_no_replay()
     if running and Mode.BY_HAND not in device.mode():
         raise DeviceError(f"a run was left unfinished on {device.name}: `tetris abort` drops it")

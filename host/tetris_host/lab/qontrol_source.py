@@ -12,7 +12,7 @@ logger = logging.getLogger(__name__)
 
 #: The package sends a command again after this error, which is a fault on the serial line.
 RETRIED_ERROR = 15
-#: Its own 0.1 s is too little on a busy computer.
+#: The wait for a reply. The package's default of 0.1 s is too short on a busy computer.
 TIMEOUT_SECONDS = 0.5
 
 

@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 QONTROL_PREFIX = "qontrol:"
 #: The wait after a write, unless one is given. It is for the source as well as the heaters.
 DELAY_SECONDS = 0.01
-#: A channel has a voltage if it reads back within this much of it.
+#: An element counts as in a state if its channels read back within this much of that state's volts.
 TOLERANCE_VOLTS = 0.05
 
 
@@ -49,11 +49,11 @@ def opened(name: str) -> AbstractContextManager[VoltageSource]:
 
 
 class SourceSwitch:
-    """Calibrates and connects as a `Controller` does, and gives no channel over `limit_volts`.
+    """Calibrates and connects through a voltage source, never above `limit_volts`.
 
-    Each element is on the channels that the fabric gives it, or else on that of its own number.
-    One that no circuit passes is kept at 0 V, so the voltages are the record of the circuits. If
-    the source cannot be read, only those that this object has set up are known.
+    Element i is on channel i, unless the fabric gives its channels. An element that no circuit
+    passes is kept at 0 V, so the voltages show which circuits are up. If the source has no `read`,
+    only the circuits that this object set up are known.
     """
 
     def __init__(self, source: VoltageSource, fabric: FabricChoice, limit_volts: float) -> None:
@@ -114,7 +114,8 @@ class SourceSwitch:
     ) -> list[Pair]:
         """As `Controller.connect`, but `rearrange` also drops a circuit whose port is asked for.
 
-        That is because some circuits only follow from the others, and cannot be taken down alone.
+        The voltages of some circuits can complete another path by chance. Such a circuit counts as
+        live, and `disconnect` cannot take it down alone.
         """
         pairs, delay_seconds = list(pairs), _seconds(delay)
         avoided = to_avoid(self._calibrated().rests, self.fabric, stuck)
@@ -136,9 +137,9 @@ class SourceSwitch:
         return moved
 
     def disconnect(self, sources: Iterable[int] | None = None) -> list[Pair]:
-        """Let the elements go cold that only the circuits from these ports pass, or all.
+        """Take down the circuits from these ports, or all of them, and return them.
 
-        Letting all go cold needs no calibration.
+        Elements that no other circuit passes go to 0 V. Taking all down needs no calibration.
         """
         if sources is None and not self._calibration:
             self._hold({}, 0)
@@ -220,7 +221,7 @@ class SourceSwitch:
         time.sleep(delay_seconds)
 
     def _try_to_write(self, volts: Mapping[int, float]) -> None:
-        """Channel by channel, since the one that failed may well fail again."""
+        """Write one channel at a time, so that one that fails does not leave the others hot."""
         failed = []
         for heater, level in volts.items():
             try:

@@ -1,4 +1,4 @@
-"""All that a controller says of itself."""
+"""A controller's build, state, faults and circuits, as `tetris status` shows them."""
 
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Self
@@ -58,11 +58,11 @@ class ControllerStatus:
     refused: bool
     #: Which of "replay", "heartbeat", "snapshot" and "dac_checks" its gateware has.
     features: list[str]
-    #: If its latest run is or was a replay.
+    #: None unless its latest run is or was a replay.
     replay: ReplayStatus | None
     #: Whether it halted itself because the heartbeat stopped.
     host_lost: bool
-    #: Whether all this is of one moment. Only a busy controller with no snapshots can fail that.
+    #: Whether all this was read at one moment. Busy gateware with no snapshots may not allow it.
     consistent: bool
 
     @property

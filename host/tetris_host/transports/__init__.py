@@ -15,7 +15,7 @@ __all__ = ["Build", "Command", "Reading", "Status", "Transport"]
 
 
 class Build(NamedTuple):
-    """What a controller says of itself: the registers from PORTS to BUILD, and PATH_BITS."""
+    """How a controller was built: the registers from PORTS to BUILD, and PATH_BITS."""
 
     ports: int
     clock_hz: int
@@ -53,7 +53,7 @@ class Status(NamedTuple):
 
 @dataclass
 class Reading:
-    """Words that have been asked for. They are all there once none is `missing`."""
+    """The result of a read, which polling fills in. It is complete once `missing` is 0."""
 
     words: list[int]
     missing: int = 0
@@ -63,10 +63,10 @@ class Reading:
 
 
 class Transport(ABC):
-    """A link. Only `poll` waits. Writes and commands take effect exactly once and in order.
+    """The base class of links. Writes and commands must take effect exactly once and in order.
 
-    A read may overtake a write that has not been `delivered`. Any method raises `DeviceError` if
-    the device has gone or stays silent.
+    Only `poll` may wait. A read may overtake a write that has not been `delivered`. Any method
+    raises `DeviceError` if the device has gone or stays silent.
     """
 
     #: The device, as the user named it.

@@ -28,7 +28,7 @@ _SLOT = struct.Struct(f"BB{MAX_BODY_BYTES}s")
 SLOT_BYTES, TAGS = _SLOT.size, 2**16
 _LONGEST_FRAME = 255
 _REPLY = Frame.REPLY.value
-#: The CRC of any bytes that are followed by their own.
+#: The CRC of any message that ends with its own correct CRC.
 _RESIDUE = zlib.crc32(bytes(CRC_BYTES))
 
 
@@ -57,7 +57,7 @@ def write_body(address: int, value: int) -> bytes:
 
 
 def slot(kind: int, body: bytes = b"") -> bytes:
-    """A frame that has no numbers yet, padded so that many can be handled as one run of bytes."""
+    """A *slot*: a frame with no sequence number or tag yet, padded so that many pack end to end."""
     return _SLOT.pack(len(body), kind, body)
 
 
@@ -74,7 +74,10 @@ def encode_slots(slots: bytes, sequence: int, tag: int) -> bytes:
 
 
 def take_slots(commands: bytearray, path_bits: int, limit: int, most: int) -> bytes:
-    """Take packed commands from the left, as slots of `commands_body`: `most` is below 256."""
+    """Move packed commands from the front of `commands` into slots, and return those.
+
+    There are at most `most` slots, which must be below 256. Each body has at most `limit` bytes.
+    """
     count = min(len(commands) // COMMAND_BYTES, most * limit)
     data, most = bytes(commands[: count * COMMAND_BYTES]), min(most, count)
     if library := native.library():

@@ -18,7 +18,7 @@ from ..errors import DeviceError
 from . import Build, Reading, Status, Transport
 from .pcie_bar import Bar
 
-#: What a root complex makes of a read that fails.
+#: What a root complex returns for a read that fails.
 ALL_ONES = 2**32 - 1
 #: Polling keeps a core busy until nothing has happened for this long, and then naps between polls.
 SPIN_SECONDS, NAP_SECONDS = 0.002, 0.0001
@@ -102,7 +102,7 @@ class PcieLink(Transport):
             self._load(Register.MAGIC)  # the last writes have arrived once this is answered
 
     def _load(self, address: int) -> int:
-        """A time or a drive word can be all ones too: believe a live device that says it twice."""
+        """Read a word. All ones may be a true value, if MAGIC still reads and it repeats."""
         words = self._bar.words
         for _ in range(2):
             if (word := words[address]) != ALL_ONES:

@@ -26,10 +26,11 @@ from .serial_port import RECEIVE_SECONDS, SerialPort
 
 __all__ = ["SerialLink"]
 
-#: Unanswered frames. Full ones fill 50 ms at 3 Mbaud, three times a USB bridge's latency.
+#: The most frames that may await a reply. At 3 Mbaud that many full ones last 50 ms, which is three
+#: times a USB bridge's latency.
 MAX_WINDOW = 64
 MIN_WINDOW = 3
-#: What `flush` may leave unanswered on a clean line: a whole queue of the longest Beneš commands.
+#: The larger window that `flush` uses on a clean line. It holds a queueful of any Beneš commands.
 MAX_BURST = 248
 MIN_BODY_BYTES = 64
 _READ, _WRITE = Frame.READ.value, Frame.WRITE.value
@@ -38,7 +39,7 @@ _READ_STATUS = frames.slot(_READ, frames.read_body(Register.SESSION, STATUS_WORD
 
 
 class _PackedReading(Reading):
-    """Keeps the bytes as they came. Most are events, which no one wants as numbers."""
+    """Keeps the words as bytes, because most readings are events, which are decoded from bytes."""
 
     def __init__(self, count: int) -> None:
         self.data, self.missing = bytearray(4 * count), count
@@ -80,13 +81,14 @@ class SerialLink(Transport):
         # What has yet to be framed: runs of packed commands, and the slots of writes between them.
         self._backlog: deque[bytearray | bytes] = deque()
         self._reads: deque[_Read] = deque()
-        # The slots of the frames from number `_sequence` on. For those that are on their way,
-        # which come first, the number of each one's latest transmission.
+        # `_unacknowledged` has the slots of writes and commands from sequence number `_sequence`
+        # on. The first of them are on their way, and `_sent_as` has their transmission numbers.
         self._unacknowledged = bytearray()
         self._sent_as: deque[int] = deque()
         self._sequence: int | None = None
-        # The latest transmissions, which are numbered up to `_number`; a tag is its low bits. It
-        # starts anywhere, so that the replies to an earlier host mean nothing to this one.
+        # Every transmission, even a repeat, gets the next `_number`, whose low bits are its tag.
+        # The count starts at random, so that replies to an earlier host are not taken for ours.
+        # `_unanswered` has an item for each of the latest transmissions that awaits a reply.
         self._unanswered: deque[_Read | None] = deque()
         self._number = random.SystemRandom().randrange(TAGS)
         # This ends any frame that an earlier host left half sent.
@@ -233,7 +235,11 @@ class SerialLink(Transport):
         return True
 
     def _acknowledge(self, expected: int, answered: int) -> bool:
-        """Drop the frames before `expected`. Go back to it if its turn has come and gone."""
+        """Forget the frames before sequence number `expected`, which the controller has taken.
+
+        If the next was sent no later than transmission `answered`, it was lost. Then it and all
+        after it are marked to be sent again, and this returns True.
+        """
         slots, sent_as = self._unacknowledged, self._sent_as
         if self._sequence is None or not slots:
             self._sequence = expected

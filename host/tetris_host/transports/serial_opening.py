@@ -55,7 +55,7 @@ def _open(port: serial.Serial, name: str) -> None:
     except (OSError, ValueError):
         if not _PSEUDO_TERMINAL.fullmatch(os.path.realpath(name)):
             raise
-        port.baudrate = 38_400  # it has no rate, but on macOS it takes only the classic ones
+        port.baudrate = 38_400  # a pseudo-terminal ignores it, but macOS refuses high rates
         port.open()
 
 

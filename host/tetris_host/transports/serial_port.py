@@ -22,16 +22,16 @@ __all__ = ["SerialPort"]
 DEFAULT_BAUD = 3_000_000
 #: The longest that `receive` waits.
 RECEIVE_SECONDS = 0.02
-#: The most that it sends first: 7 ms at 3 Mbaud, and half of what Linux keeps for a USB bridge.
+#: The most that `receive` sends before it reads: 7 ms at 3 Mbaud, and half of Linux's USB buffer.
 _PORTION_BYTES = 2048
-#: The copies are for a noisy line, and for landing in the middle of another program's frame.
+#: Three HALT frames, since one may be lost to noise or land inside another program's frame.
 HALTS = (frames.DELIMITER + frames.encode(Frame.HALT, 0, 0)) * 3
 #: Flags to open a port that another program holds. Windows has none, and will not do it.
 _BESIDE_HOLDER = getattr(os, "O_NOCTTY", 0) | getattr(os, "O_NONBLOCK", 0)
 
 
 class SerialPort:
-    """One thread may `send` while another is in `receive`."""
+    """A serial port, or a socket:// URL. One thread may `send` while another is in `receive`."""
 
     def __init__(self, name: str, baud: int, timeout: Time) -> None:
         self.name, timeout = name, to_seconds(timeout)
@@ -48,7 +48,7 @@ class SerialPort:
             self._listener = HaltListener(name, lambda: self.send(HALTS))
 
     def send(self, data: bytes) -> None:
-        """What the system has no room for yet is kept, for `receive` to send."""
+        """Send bytes. Any that the system has no room for yet are kept for `receive` to send."""
         if self._descriptor is None:
             with self._lock, self._connected():
                 self._port.write(data)

@@ -49,14 +49,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--delay",
         type=arguments.time_ps,
         metavar="TIME",
-        help="to settle after each step (default: 40us, or 10ms with a source)",
+        help="the wait after each step (default: 40us, or 10ms with a source)",
     )
     parser.add_argument(
         "--points",
         type=arguments.whole_number(MIN_POINTS, MAX_POINTS),
         default=DEFAULT_POINTS,
         metavar="N",
-        help="in each element's sweep; more average noise away (default: %(default)s)",
+        help="steps in each element's sweep; more of them reduce noise (default: %(default)s)",
     )
     parser.add_argument("--json", action="store_true", help="print the calibration")
     group = parser.add_argument_group("fabric")
@@ -65,7 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--ports",
         type=arguments.whole_number(2),
         metavar="N",
-        help="of a family (the twin's default: 8)",
+        help="the port count of a family (the twin's default: 8)",
     )
     add_device_arguments(parser, default="twin")
     add_source_arguments(parser)

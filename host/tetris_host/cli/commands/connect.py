@@ -26,10 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rearrange", action="store_true", help="let live circuits go briefly dark, and move"
     )
-    arguments.add_delay_argument(parser, "for an element to change state")
+    arguments.add_delay_argument(parser, "the time for an element to switch")
     arguments.add_stuck_argument(parser)
     add_fabric_arguments(group := parser.add_argument_group("fabric"), default="the device's own")
-    group.add_argument("--ports", type=arguments.whole_number(2), metavar="N", help="of a family")
+    group.add_argument(
+        "--ports", type=arguments.whole_number(2), metavar="N", help="the port count of a family"
+    )
     add_device_arguments(parser, required=False)
     add_source_arguments(parser)
     add_drive_arguments(parser)

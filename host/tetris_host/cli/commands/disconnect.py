@@ -1,6 +1,6 @@
 """Take down circuits that were set up by hand. The elements keep their states.
 
-On a --source, those that no other circuit passes go to 0 V.
+With --source, the elements that no other circuit passes go to 0 V instead.
 """
 
 import argparse
@@ -27,7 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_device_arguments(parser, required=False)
     group = add_source_arguments(parser)
     group.add_argument("--calibration", metavar="FILE", help="as was given to `tetris connect`")
-    group.add_argument("--ports", type=arguments.whole_number(2), metavar="N", help="likewise")
+    group.add_argument(
+        "--ports", type=arguments.whole_number(2), metavar="N", help="the port count of a family"
+    )
     add_fabric_arguments(group, default="the calibration's")
 
 

@@ -33,7 +33,10 @@ _NAMED_PAIRS = 24
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fabric", metavar="NAME|FILE", help="a family, a fabric file or a netlist")
     parser.add_argument(
-        "--ports", type=arguments.whole_number(1), metavar="N", help="of a family (default: 8)"
+        "--ports",
+        type=arguments.whole_number(1),
+        metavar="N",
+        help="the port count of a family (default: 8)",
     )
     for state in STATES:
         parser.add_argument(

@@ -2,8 +2,8 @@
 
 It moves elements and raises grants, so give it your chip's --delay.
 
-Figures are from the controller's event log, in its own time, which on the twin is simulated. Those
-marked as wall clock are this computer's. On the twin, a round trip shows only how fast it runs.
+Times come from the controller's event log, and on the twin they are simulated. Those marked "wall
+clock" are measured by this computer. On the twin, the round trip shows only the simulation's speed.
 """
 
 import argparse
@@ -32,24 +32,29 @@ CLOCKS = {"wall": "wall clock", "simulated": "simulated", "controller": "control
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_device_arguments(parser, default="twin")
     number = arguments.whole_number
-    parser.add_argument("--ports", type=number(2), metavar="N", help="of the twin (default: 8)")
     parser.add_argument(
-        "--samples", type=number(10, 10**6), default=100, metavar="N", help="(default: 100)"
+        "--ports", type=number(2), metavar="N", help="the twin's port count (default: 8)"
+    )
+    parser.add_argument(
+        "--samples", type=number(10, 10**6), default=100, metavar="N", help="probes (default: 100)"
     )
     parser.add_argument(
         "--completion",
         choices=["pins", "timer"],
-        help="with a timer, done is the fall of grant (default: pins on the twin, else timer)",
+        help="what ends a circuit; with a timer, the grant's fall counts as done "
+        "(default: pins on the twin, else timer)",
     )
     parser.add_argument(
-        "--trigger", choices=["pin", "host"], help="(default: pin on the twin, else host)"
+        "--trigger",
+        choices=["pin", "host"],
+        help="what starts a probe (default: pin on the twin, else host)",
     )
     parser.add_argument(
         "--delay",
         type=arguments.time_ps,
         default="1us",
         metavar="TIME",
-        help="for an element to change state (default: 1us)",
+        help="the time for an element to switch (default: 1us)",
     )
     parser.add_argument("--seed", type=int, default=0, help="for paths and traffic (default: 0)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")

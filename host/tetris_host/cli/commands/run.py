@@ -86,14 +86,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--watchdog",
         type=arguments.time_ps,
         metavar="TIME",
-        help="the longest wait for a done; 0 is for ever "
-        "(default: 1ms and four times the longest transfer)",
+        help="the longest wait for a done pin; 0 is for ever "
+        "(default: 1ms plus four times the longest transfer)",
     )
     group.add_argument(
         "--heartbeat",
         type=arguments.time_ps,
         metavar="TIME",
-        help="have the controller drop its grants if this program is dead for so long, as in 500ms",
+        help="drop every grant if this program is silent for this long, as in 500ms",
     )
     group.add_argument(
         "--no-log",

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--jumpers", action="store_true", help="each grant pin is wired to its own port's done pin"
     )
-    arguments.add_delay_argument(parser, "for an element to change state")
+    arguments.add_delay_argument(parser, "the time for an element to switch")
     parser.add_argument("--json", action="store_true", help="print JSON, one check a line")
     add_device_arguments(parser)
     group = parser.add_argument_group("what the board must have, or a twin is to have")

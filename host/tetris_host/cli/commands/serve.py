@@ -31,14 +31,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="[HOST:]PORT",
         help=f"port 0 picks a free one (default: {LOOPBACK}:{DEFAULT_PORT})",
     )
-    arguments.add_delay_argument(parser, "for an element to change state")
+    arguments.add_delay_argument(parser, "the time for an element to switch")
     arguments.add_stuck_argument(parser)
     fabric = parser.add_argument_group("fabric")
     fabric.add_argument(
         "--ports",
         type=arguments.whole_number(2),
         metavar="N",
-        help="of the twin (default: 8); a board is checked against it",
+        help="the twin's port count (default: 8); a board is checked against it",
     )
     add_fabric_arguments(fabric, default="the device's own")
     add_device_arguments(parser)

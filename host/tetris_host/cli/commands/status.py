@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _show_elements(status: ControllerStatus) -> None:
-    """As bits, a level at a time, if their names are their numbers in that order; else by name."""
+    """Print the states as a group of bits for each stage, or by name if the fabric names them."""
     fabric = status.fabric
     if fabric.is_numbered and fabric.levels == sorted(fabric.levels):
         words = ["".join(status.drive[element] for element in column) for column in fabric.columns]

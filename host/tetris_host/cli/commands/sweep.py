@@ -44,8 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = experiments.add_experiment_arguments(parser, schedulers=schedulers, optional=True)
     parser.set_defaults(delay=None)
     for flag, kind, metavar, text in (
-        ("--bandwidth", arguments.bandwidth_bps, "RATE,...", "of each port"),
-        ("--delay", arguments.time_ps, "TIME,...", "for an element to change state"),
+        ("--bandwidth", arguments.bandwidth_bps, "RATE,...", "the rate of each port"),
+        ("--delay", arguments.time_ps, "TIME,...", "the time for an element to switch"),
     ):
         group.add_argument(flag, **listed(kind), metavar=metavar, help=text)
     where = group.add_mutually_exclusive_group()

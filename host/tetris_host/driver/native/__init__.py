@@ -12,7 +12,7 @@ from tetris_scheduler.kernel.library import built
 
 @cache
 def library() -> ctypes.PyDLL | None:
-    """Calls keep the interpreter's lock: they are too short to be worth losing it for."""
+    """The compiled library, or None with no compiler. Its calls are short, so they keep the GIL."""
     try:
         return ctypes.PyDLL(str(built(Path(__file__).resolve().parent, "the driver's hot paths")))
     except CannotBuild:
@@ -24,6 +24,7 @@ def library() -> ctypes.PyDLL | None:
 def blank(size: int) -> bytes:
     """Zeros for compiled code to fill, before anything else has seen them.
 
-    ctypes passes `bytes` several times faster than a `bytearray`. Python shares the shortest ones.
+    ctypes passes `bytes` several times faster than a `bytearray`. It has at least two bytes,
+    because Python shares one object among all equal `bytes` that are shorter.
     """
     return bytes(size if size > 1 else 2)

@@ -10,7 +10,7 @@ from tetris_scheduler.model.timing import PS_PER_SECOND
 
 
 class Target:
-    """As in layout.hpp. This keeps alive the arrays that it points to."""
+    """The `Target` struct of layout.hpp. This object keeps alive the arrays that it points to."""
 
     def __init__(self, switch: Switch, ports: int, clock_hz: int) -> None:
         self.fabric = fabric = wiring_of(switch, ports)

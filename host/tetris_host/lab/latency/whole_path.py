@@ -16,7 +16,7 @@ from ...driver.controller import Controller
 from ...driver.options import Options
 from ...driver.planner import Planner
 
-#: Before each demand, so that it finds the host's caches as cold as live traffic would.
+#: The pause before each demand, so that it finds the host's caches as cold as live traffic would.
 PAUSE_SECONDS = 0.05
 #: The host's parts vary from call to call, and are timed more often than the controller's.
 DEMANDS, HOST_REPEATS = 3, 5
@@ -26,11 +26,13 @@ DEMANDS, HOST_REPEATS = 3, 5
 class WholePath:
     """Samples of each part, in seconds."""
 
-    #: By the host's wall clock: `schedule`; and the rest of `submit`, up to the port or the BAR.
+    #: The call of `schedule`, by the host's clock.
     planning: list[float]
+    #: The rest of `submit`, until the serial port or the BAR has the batch, by the host's clock.
     encoding: list[float]
-    #: By the controller's: from the batch's first bit to its trigger; and on to the first grant.
+    #: From the batch's first bit to its trigger, by the controller's clock, as are those below.
     link: list[float]
+    #: From the trigger to the first grant.
     controller: list[float]
     #: From that grant to the last done.
     traffic: list[float]

@@ -15,11 +15,11 @@ from .switch import Switch
 
 LOOPBACK, DEFAULT_PORT = "127.0.0.1", 5025
 MAX_LINE_BYTES = 2**16
-#: One more ends the connection that has been quiet for longest. macOS gives a process 256 files.
+#: A further client displaces the one that has been quiet longest. macOS allows 256 open files.
 MAX_CLIENTS = 128
 #: How long one client's commands may run while others wait. A command itself is never cut short.
 TURN_SECONDS = 0.25
-#: Between two looks at the device. On Windows, Ctrl-C too is seen only when a wait ends.
+#: How often the device is checked. It also bounds each wait, which on Windows holds Ctrl-C up.
 WATCH_SECONDS = 0.2
 #: Drivers for Polatis switches wait for both characters, whatever they send themselves.
 END_OF_ANSWER = b"\r\n"
@@ -50,7 +50,7 @@ def is_loopback(listener: socket.socket) -> bool:
 
 
 class _Client:
-    """A connection. Nothing more is read from it until its answers have gone, which bounds both."""
+    """A connection. It is not read until its answers have been sent, so neither buffer can grow."""
 
     def __init__(self, connection: socket.socket, session: Session) -> None:
         self.connection, self.session = connection, session
@@ -67,7 +67,7 @@ class _Client:
         return selectors.EVENT_WRITE if busy else selectors.EVENT_READ
 
     def take_turn(self) -> None:
-        """Raises `OSError` once the connection has ended."""
+        """Read, run commands for a while, and send answers. Raises `OSError` if it has closed."""
         if self.awaits == selectors.EVENT_READ:
             if not (data := self.connection.recv(MAX_LINE_BYTES)):
                 raise ConnectionError  # a line without its end may be cut short, so it is not run

@@ -10,16 +10,16 @@ from .syntax import channel_list, channels, whole_number
 
 
 class _Command(NamedTuple):
-    #: It takes the parameters' values. A query's gives the answer.
+    #: Called with the parameters' values. For a query, it returns the answer.
     action: Callable[..., object]
-    #: What reads each parameter.
+    #: A parser for each parameter.
     readers: tuple[Callable[[str], Any], ...] = ()
     #: How many of the last parameters may be left out.
     optional: int = 0
 
 
 class Session:
-    """The circuits are shared with other clients. The error queue is this one's own."""
+    """Runs one client's commands. Clients share the circuits, but each has its own error queue."""
 
     def __init__(self, switch: Switch) -> None:
         self._switch = switch

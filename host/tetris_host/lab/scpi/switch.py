@@ -23,10 +23,11 @@ logger = logging.getLogger(__name__)
 
 
 class Switch:
-    """Each change is checked whole before any of it is made, and ends once its grants are up.
+    """Makes and lists circuits by SCPI's port numbers.
 
-    It keeps no record of the circuits, but asks the controller. After a fault it lets go of the
-    device, and calls `open_controller` again for the next command.
+    Each change is checked whole before any of it is made, and returns once its grants are up. The
+    controller has the only record of the circuits. After a fault the device is closed, and the next
+    command calls `open_controller` again.
     """
 
     def __init__(
@@ -50,7 +51,7 @@ class Switch:
         )
 
     def circuits(self) -> list[Pair]:
-        """The input and the output of each."""
+        """The input and the output of each live circuit."""
         with self._reached() as controller:
             return self._numbered(controller.connections())
 

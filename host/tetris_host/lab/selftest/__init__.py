@@ -48,7 +48,7 @@ def selftest(
     results: list[Check] = []
 
     def attempt(name: str, check: Callable[[], str], obstacle: str | None = None) -> bool:
-        """Say whether it did not fail."""
+        """Run a check, or skip it because of an `obstacle`. Returns False only if it failed."""
         try:
             if obstacle:
                 raise Skipped(obstacle)

@@ -76,7 +76,7 @@ def check_clock(controller: Controller) -> str:
 
 
 def _sample(device: Device) -> _Sample:
-    """The quickest of a few, since a slow answer says less of when it was read."""
+    """Read the controller's time five times, and keep the quickest read as the most exact."""
     samples = [
         _Sample(time.perf_counter(), device.status().time, time.perf_counter()) for _ in range(5)
     ]

@@ -38,9 +38,9 @@ def _try_port(
         controller.endpoints.load(plan_for(controller, one_byte, delay), [1])
     controller.connect([(port, dst)], delay=delay)
 
-    # A pin that is high as the controller starts to heed it counts as one that rose. That ends
-    # its port's circuit if there is one, and otherwise marks the port as spurious. The first time
-    # drops the grant, and the second shows whether done has fallen after it.
+    # When DONE_PINS is turned on, a done pin that is already high counts as rising. That ends its
+    # port's circuit if there is one, and otherwise marks the port as spurious. So turn it on twice:
+    # first to drop the grant, and then to see whether the done pin has fallen with it.
     mode = device.mode()
     for heed in Mode.DONE_PINS, 0, Mode.DONE_PINS:
         device.write(Register.MODE, mode | heed)

@@ -39,7 +39,7 @@ def check_schedule(controller: Controller, delay: float) -> str:
 
 
 def check_queues(controller: Controller, delay: float) -> str:
-    """Go round the command queue and the log, with a duration of its own in every place.
+    """Use every entry of the command queue and the log, with circuits of random durations.
 
     Each port repeats one path, which fills its lanes and moves few elements.
     """
@@ -75,7 +75,7 @@ def _every_pair(controller: Controller, delay: float) -> Schedule:
 
 
 def _play(controller: Controller, plan: Schedule) -> Schedule:
-    """Run it, and hold the log to the timing model and to each circuit's duration."""
+    """Run a plan, and check the log against the timing model and each circuit's duration."""
     build, measured = controller.device.build, controller.run(plan, completion="timer")
     for index, circuit in enumerate(measured.circuits):
         held_ps, planned_ps = circuit.end_ps - circuit.start_ps, plan.timing.send_ps(circuit.bytes)
