@@ -88,8 +88,9 @@ def compiler(complaint: str = "there is no C++ compiler, since") -> list[str]:
     for command in [chosen] if chosen else [[name] for name in _COMPILERS]:
         if _answers(command):
             return command
+    wanted = f"the program in CXX ({chosen[0]})" if chosen else _COMPILERS[0]
     raise CannotBuild(
-        f"{complaint} {chosen[0] if chosen else _COMPILERS[0]} was not found: "
+        f"{complaint} {wanted} was not found: "
         f"install one ({_HOW_TO_INSTALL.get(sys.platform, 'apt install g++')}), or name one in CXX"
     )
 
