@@ -1,4 +1,4 @@
-"""The figures of docs/figures.md.
+"""The quality and speed of `auto`, and the cost of stuck elements, for docs/figures.md.
 
     TETRIS_DATA=/path/to/data python benchmarks/auto.py [SECTION ...] [--every N]
 

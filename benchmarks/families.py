@@ -1,4 +1,4 @@
-"""The families of fabric on the same traffic, as the table in docs/fabrics.md."""
+"""The families of fabric on the same traffic, for docs/figures.md."""
 
 import argparse
 import os

@@ -1,4 +1,4 @@
-"""`tetris latency` on the twin at each port count, as the table in docs/latency.md."""
+"""`tetris latency` on the twin at each port count, for docs/figures.md."""
 
 import argparse
 import json

@@ -1,4 +1,4 @@
-"""From a demand in hand to its first grant, and what a session costs the host: docs/latency.md.
+"""From a demand in hand to its first grant, and what a session costs the host: docs/figures.md.
 
 The host's parts are timed on the real transports, before a stand-in controller that takes no time.
 Each call is made once after a pause, so its caches are cold. The link's and the controller's parts

@@ -1,12 +1,14 @@
-"""Regenerate docs/paper.md and its images: the paper's claims beside our figures.
+"""Set the paper's claims beside our figures, in docs/figures.md and its images.
 
     TETRIS_DATA=/path/to/data python benchmarks/paper.py
 
-Every number in the page is computed here, but for those quoted from the paper.
+It rewrites the marked part of that page from paper.md.in, and prints the full tables that the page
+summarises. Every number is computed here, except those quoted from the paper.
 """
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -33,11 +35,15 @@ from tetris_scheduler.units import format_time, parse_bandwidth_bps, parse_time_
 MAIN = "mixtral_n8", "deepseek_n8"
 BALANCED = "balanced_n8"
 NEEDED = *MAIN, BALANCED
+#: The sets that have a row in the page's table of distances from the bound.
+SHOWN = *MAIN, "deepseek_n64", "coflow_n64", BALANCED, "balanced_n32"
 OTHERS = "solstice", "eclipse", "rotor"
 ABLATIONS = "tetris-barriers", "tetris-blind-routing", "tetris-no-coverage"
 USUAL: dict[str, Any] = {"bandwidths": ["800Gbps"], "delays": ["10us"]}
 #: Mixtral-8x22B's hidden size. The generator's other options keep their defaults.
 HIDDEN = 6144
+BEGIN, END = "<!-- generated from benchmarks/paper.md.in -->", "<!-- end -->"
+REGION = re.compile(f"{re.escape(BEGIN)}.*?{END}", re.DOTALL)
 
 
 class Claim(NamedTuple):
@@ -75,6 +81,7 @@ EMULATED = (
     Claim("maxweight", None, 1.07),
     Claim("maxweight", "10ms", 1.00),
 )
+EMULATED_BANDWIDTH = f"{PAPER.bandwidth_bps}bps"
 BVN_BY_PORTS = {8: 2, 16: 5, 32: 10}
 
 
@@ -95,6 +102,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     args = parser.parse_args(argv)
     if not args.data or not all((args.data / f"traffic/{name}.npy").exists() for name in NEEDED):
         sys.exit(f"set TETRIS_DATA to the folder that holds traffic/{MAIN[0]}.npy and the others")
+    page = args.docs / "figures.md"
+    if not page.exists() or not REGION.search(page.read_text(encoding="utf-8")):
+        sys.exit(f"{page} must have the lines {BEGIN} and {END}, to write between")
     traces = {
         path.stem: read_trace(path)[: args.sample]
         for path in sorted((args.data / "traffic").glob("*.npy"), key=_reading_order)
@@ -104,8 +114,12 @@ def main(argv: Sequence[str] | None = None) -> None:
     for name, figure in figures(found, traces[BALANCED]).items():
         _save_small(figure, args.docs / f"images/paper-{name}.png")
     template = Template(Path(__file__).with_suffix(".md.in").read_text(encoding="utf-8"))
-    with replacing(args.docs / "paper.md") as scratch:
-        scratch.write_text(template.substitute(fill(found)), encoding="utf-8")
+    section = f"{BEGIN}\n{template.substitute(fill(found))}{END}"
+    text = REGION.sub(lambda _: section, page.read_text(encoding="utf-8"), count=1)
+    with replacing(page) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+    for title, table in full_tables(found).items():
+        print(f"\n{title}\n\n{table}")
 
 
 def measure(traces: dict[str, Trace], layers: int) -> Findings:
@@ -145,39 +159,49 @@ def figures(found: Findings, balanced: Trace) -> dict[str, Figure]:
 
 def fill(found: Findings) -> dict[str, str]:
     """The value of each of the template's blanks."""
-    sets = grouped(found.usual, "traffic")
     gaps = {
         (name, one.algorithm): one.mean_over_bound - 1
-        for name, rows in sets.items()
+        for name, rows in grouped(found.usual + found.ablated, "traffic").items()
         for one in summarise(rows)
     }
-    moe = [name for name in sets if _is_moe(name)]
-    ideal = [row._replace(algorithm="tetris, crossbar") for row in found.crossbar]
-    mixtral = _of(found.grid, MAIN[0])
-    sizes = grouped(found.synthetic, "ports")
+    moe = {name for name, _ in gaps if _is_moe(name)}
+    mixtral, sizes = _of(found.grid, MAIN[0]), grouped(found.synthetic, "ports")
+    *smaller, largest = (f"{time_ratio(sizes[n], 'bvn', 'tetris'):.1f}" for n in BVN_BY_PORTS)
+    emulated = _claims(EMULATED, found.emulated, EMULATED_BANDWIDTH)
+    emulated_bvn = [_ratio(_of(found.emulated, n), EMULATED[0], EMULATED_BANDWIDTH) for n in MAIN]
     return {
         "simulated": _claims(SIMULATED, found.grid, "800Gbps"),
-        "emulated": _claims(EMULATED, found.emulated, f"{PAPER.bandwidth_bps}bps"),
-        "scaling": _table(
+        "bvn_slow_10us": f"{_ratio(mixtral, Claim('bvn', '10us', 0), '100Gbps'):.2f}",
+        "bvn_slow_100us": f"{_ratio(mixtral, Claim('bvn', '100us', 0), '100Gbps'):.2f}",
+        "bounds": _over_bound([row for row in _with_ideal(found) if row.traffic in SHOWN]),
+        "tetris_gap": f"{max(gaps[name, 'tetris'] for name in moe):.2%}",
+        "rotor_gap": f"{max(gaps[name, 'rotor'] for name in moe):.2%}",
+        "bvn_by_ports": f"{', '.join(smaller)} and {largest}",
+        "emulated_agree": f"{emulated.count('agrees')} of the paper's {len(EMULATED)}",
+        "emulated_bvn": " or ".join(f"{ratio:.2f}" for ratio in emulated_bvn),
+        "no_coverage": f"{1 + gaps[MAIN[0], 'tetris-no-coverage']:.2f}",
+    }
+
+
+def full_tables(found: Findings) -> dict[str, str]:
+    sets, sizes = grouped(found.usual, "traffic"), grouped(found.synthetic, "ports")
+    return {
+        "Mean time over the lower bound": _over_bound(_with_ideal(found)),
+        "Scaling": _table(
             ["Ports", "BvN / Tetris: paper", "Synthetic", "DeepSeek", "Verdict", "Tetris's time"],
             (_scaling_row(ports, rows, sets) for ports, rows in sizes.items()),
         ),
-        "bounds": _over_bound(found.usual + ideal),
-        "ablations": _over_bound(found.ablated),
-        "tetris_gap": f"{max(gaps[name, 'tetris'] for name in moe):.2%}",
-        "rotor_gap": f"{max(gaps[name, 'rotor'] for name in moe):.2%}",
-        "mixtral_time": _mean_time(sets[MAIN[0]]),
-        "bvn_slow_10us": f"{_ratio(mixtral, Claim('bvn', '10us', 0), '100Gbps'):.2f}",
-        "bvn_slow_100us": f"{_ratio(mixtral, Claim('bvn', '100us', 0), '100Gbps'):.2f}",
+        "Emulation": _claims(EMULATED, found.emulated, EMULATED_BANDWIDTH),
+        "Ablations: mean time over the lower bound": _over_bound(found.ablated),
     }
 
 
 def verdict(ours: float, low: float, high: float) -> str:
     """Compare the margins over 1, which is what a ratio near 1 is about."""
     if ours > high + max(0.02, (high - 1) / 4):
-        return "**larger here**"
+        return "**larger**"
     if ours < low - max(0.02, (low - 1) / 4):
-        return "**smaller here**"
+        return "**smaller**"
     return "agrees"
 
 
@@ -185,11 +209,11 @@ def _claims(claims: Iterable[Claim], results: Sequence[Result], bandwidth: str) 
     rows = []
     for claim in claims:
         ours = [_ratio(_of(results, name), claim, bandwidth) for name in MAIN]
-        where = format_time(parse_time_ps(claim.delay)) if claim.delay else "worst in the grid"
+        where = format_time(parse_time_ps(claim.delay)) if claim.delay else "grid's worst"
         quoted = " to ".join(f"{value:.2f}" for value in (claim.low, claim.high) if value)
         outcome = verdict(fmean(ours), claim.low, claim.high or claim.low)
         rows.append([f"`{claim.rival}`", where, quoted, *(f"{x:.2f}" for x in ours), outcome])
-    return _table(["Rival", "Delay", "Paper", *(f"`{name}`" for name in MAIN), "Verdict"], rows)
+    return _table(["Rival", "Delay", "Paper", *(f"`{name}`" for name in MAIN), "Ours"], rows)
 
 
 def _ratio(results: Sequence[Result], claim: Claim, bandwidth: str) -> float:
@@ -209,6 +233,10 @@ def _scaling_row(ports: int, rows: Sequence[Result], sets: dict[str, list[Result
         verdict(ours, quoted, quoted) if quoted else "",
         _mean_time(rows),
     ]
+
+
+def _with_ideal(found: Findings) -> list[Result]:
+    return found.usual + [row._replace(algorithm="tetris, crossbar") for row in found.crossbar]
 
 
 def _over_bound(results: Sequence[Result]) -> str:

@@ -1,6 +1,6 @@
-"""The figures of docs/model.md: Tetris's planning time, its memory, and its scaling on cores.
+"""Tetris's planning time, its memory, its scaling on cores and its speed with no compiler.
 
-    [TETRIS_DATA=/path/to/data] python benchmarks/planning.py [time] [memory] [cores]
+    [TETRIS_DATA=/path/to/data] python benchmarks/planning.py [time] [memory] [cores] [python]
 
 A planning time is a matrix's least CPU time in several calls, averaged over its set, at 800 Gb/s
 and 10 µs. Scaling goes by the wall clock, so it needs an idle machine.
@@ -22,6 +22,7 @@ import numpy as np
 
 from tetris_host.cli.output import say, say_table
 from tetris_scheduler import kernel, schedule, schedule_many
+from tetris_scheduler.fallback import placement
 from tetris_scheduler.model.timing import PS_PER_SECOND, Matrix
 from tetris_scheduler.planning import make_problem
 from tetris_scheduler.planning.ahead import cores
@@ -127,7 +128,17 @@ def scaling() -> None:
     say_table(["ports", *(f"threads={count}" for count in counts)], rows)
 
 
-SECTIONS = {"time": planning_time, "memory": memory, "cores": scaling}
+def in_python() -> None:
+    """What plans on a computer with no compiler, against the kernel."""
+    rows = []
+    for ports in 8, 64:
+        problem = make_problem(synthetic(ports)[0])
+        slow, fast = (best_seconds([partial(f, problem)]) for f in (placement.tetris, kernel.plan))
+        rows.append([ports, format_time(float(f"{slow * PS_PER_SECOND:.2g}")), round(slow / fast)])
+    say_table(["ports", "in Python", "over the kernel"], rows)
+
+
+SECTIONS = {"time": planning_time, "memory": memory, "cores": scaling, "python": in_python}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
