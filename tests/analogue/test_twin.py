@@ -124,10 +124,10 @@ def test_a_halt_keeps_the_voltages_and_a_reset_drops_them(twin, switch, caplog):
 
 def test_a_jammed_busy_pin_ends_a_run(twin, switch, bench):
     twin.plant.dac_jammed = True
-    with pytest.raises(RunAborted, match="BUSY pin is held low"):
+    with pytest.raises(RunAborted, match="BUSY pin is stuck low"):
         switch.run(schedule(DEMAND))
     assert not switch.device.ports_in(Register.GRANTED)
-    with pytest.raises(DeviceError, match="BUSY pin is held low"):
+    with pytest.raises(DeviceError, match="BUSY pin is stuck low"):
         switch.load_calibration(bench(seed=1).truth())
 
 

@@ -40,7 +40,7 @@ def test_a_held_done_is_flagged_and_ends_no_other_circuit():
     planned = by_hand(4, [(1, 0, 0, 10), (1, 1, 0, 10), (1, 2, 0, 10)])
     with bench() as (twin, switch):
         twin.plant.jammed = {1}
-        with pytest.raises(RunAborted, match="done pin of port 1 is held high") as error:
+        with pytest.raises(RunAborted, match="done pin of port 1 is stuck high") as error:
             switch.run(planned, watchdog=10e-6)
         status = switch.status().to_dict()
     assert status["held_done"] == status["stuck"]  # the second is the released key

@@ -53,7 +53,7 @@ class Alarms:
             timed_out, held = map(device.ports_in, (Register.TIMED_OUT, Register.HELD_DONE))
             if held:
                 pin = f"the done pin of port {held[0]}"
-                return lambda _: f"{pin} is held high: it did not fall within {limit}"
+                return lambda _: f"{pin} is stuck high: it did not fall within {limit}"
             if timed_out:
                 return lambda batch: self._timed_out(timed_out[0], limit, batch)
             return lambda _: f"another program halted {device.name}"

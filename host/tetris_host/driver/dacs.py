@@ -13,7 +13,7 @@ NOTICE_CYCLES = 32
 CHECK_SECONDS = 1e-3
 
 _CAUSES = {
-    DacFault.JAMMED: "the DACs' BUSY pin is held low, or was while a chip's power came back: "
+    DacFault.JAMMED: "the DACs' BUSY pin is stuck low, or was while a chip's power came back: "
     "check their supplies, and its wire and pull-up",
     DacFault.SILENT: "DAC {chip} does not answer, since BUSY did not fall after a write to it: "
     "check that it is plugged in, and its supplies and its SYNC and BUSY wires",
