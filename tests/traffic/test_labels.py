@@ -171,6 +171,8 @@ REFUSED = {
         {"ports": 4},
         "3 equal blocks",
     ),
+    "a lost layer": ("layer,experts\n0,0 1\nNaN,2 3\n", {}, "lacks its layer"),
+    "points between thousands": ("rank;e0;e1\n0;2.000;5\n1;6;7\n", {}, "--decimal"),
     "an unknown header": ("x1,y1,z1\n1,2,3\n4,5,6\n", {}, "--columns"),
     "a word's number": (LONG.to_csv(index=False), {}, "leave the token's number out"),
 }

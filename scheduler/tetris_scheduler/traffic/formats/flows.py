@@ -20,6 +20,7 @@ from .numbers import (
     as_index,
     decimal_mark,
     is_blank,
+    is_missing,
     is_number,
     quoted,
     read_number,
@@ -27,8 +28,6 @@ from .numbers import (
     to_bytes,
 )
 from .rows import Row
-
-_MISSING = re.compile(r"#.*|n/?a|null|none", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -266,7 +265,7 @@ def _number_ports(places: dict[str, str], mark: DecimalMark, count: int) -> dict
     cure = ": if other columns have the ports, name them with --columns" * (count == MAX_PORTS)
     for name, place in places.items():
         with naming(place):
-            if is_blank(name) or _MISSING.fullmatch(name):
+            if is_missing(name):
                 raise InputError("a flow lacks its source or its destination")
             if numeric:
                 port = as_index(read_number(name, mark) or read_number(name))

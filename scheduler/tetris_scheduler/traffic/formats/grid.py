@@ -1,4 +1,10 @@
-"""A matrix written as a table, among its titles, labels and totals."""
+"""A matrix written as a table, among its titles, labels and totals.
+
+Around the numbers there may be titles, comments, a first line that gives the size, and a row or a
+column called Total. The diagonal may be empty, dashed, or NaN throughout; no other cell may.
+A square is refused if its labels speak of layers or tokens, if its rows and columns name different
+ports, or if its values look like a list of flows.
+"""
 
 from collections import Counter
 from collections.abc import Sequence

@@ -41,6 +41,11 @@ def is_blank(cell: str) -> bool:
     return not cell.strip(_DASHES)
 
 
+def is_missing(cell: str) -> bool:
+    """Whether a cell is blank, or has what a program writes for no value, such as #N/A."""
+    return is_blank(cell) or bool(re.fullmatch(r"(?i)#.*|n/?a|null|none", cell))
+
+
 def is_number(cell: str) -> bool:
     return _is_digits(cell) or any(
         pattern.fullmatch(cell) for pattern in (*_SPELLING.values(), _NOT_FINITE)
@@ -78,7 +83,11 @@ def as_index(value: object) -> int | None:
 
 
 def decimal_mark(cells: Iterable[tuple[str, str]], delimiter: str) -> DecimalMark:
-    """Work out a file's decimal mark from its (place, cell) pairs, or say why that cannot be."""
+    """Work out a file's decimal mark from its (place, cell) pairs, or say why that cannot be.
+
+    One number that can be read in only one way settles the mark for the file. Without one, `1.234`
+    is a fraction if commas or spaces split the file, and `"1,234"` is whole if commas do.
+    """
     proofs: dict[DecimalMark, str] = {}
     doubt = None
     for place, cell in cells:

@@ -2,6 +2,7 @@
 
 import base64
 import re
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..formats.arrays import array_in
 from ..formats.brackets import LISTS, depth
 from ..formats.hints import Hints
 from ..formats.names import in_order, labels_in, plain, role_of
-from ..formats.numbers import as_index, is_number, number_or_text, quoted
+from ..formats.numbers import as_index, is_missing, is_number, number_or_text, quoted
 from ..source import naming
 from .keys import Keys, meaning, number_in, sort_keys, stranger
 from .pile import Labels, Pile, Sign, whole
@@ -272,8 +273,8 @@ def _label(value: Any, role: str) -> Any:
         return index
     if role in ("rank", "dst"):
         return int(match[1]) if (match := _RANK.fullmatch(str(value))) else None
-    if role == "layer" and value in (None, ""):
-        raise InputError("a record lacks its layer")
+    if role == "layer" and (is_missing(str(value)) or isinstance(value, Decimal)):
+        raise InputError(f"a record lacks its layer: it has {quoted(value)}")
     return str(value)
 
 

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice, takewhile
+from itertools import compress, islice, takewhile
 from typing import Any
 
 from ...errors import InputError
 from ..formats.brackets import Item
-from ..formats.hints import Hints
+from ..formats.hints import DecimalMark, Hints
 from ..formats.names import TOTAL, holds_text, labels_in, plain, role_of
 from ..formats.numbers import decimal_mark, is_number, number_or_text, quoted
 from ..formats.rows import SAMPLE_LINES, Row, Table
@@ -109,12 +109,13 @@ def _add_records(
     """`header` has the names that --columns gives, so the walker must not change them again."""
     names = _keys(header.cells)
     walker.keys.update(hints.renames or names)
-    mark, roles = hints.decimal or "point", [*map(role_of, names)]
+    roles = [*map(role_of, names)]
     # A token's text may be anything, such as a comment's mark or the word "total".
     texts = [name.strip() == "-" or holds_text(name) for name in names]
     if any(texts) and table.delimiter != " ":
         table = replace(table, width=len(names))
     labelled = {name: found for name in names if (found := _column_labels(name))}
+    mark = hints.decimal or _mark_of_counts(table, names)
     for place, cells, *_, section in islice(table, skipped, None):
         if cells == header.cells:
             continue
@@ -135,6 +136,15 @@ def _add_records(
                 _add_wide_row(record, labelled, labels, walker)
             else:
                 walker.walk_row(record, labels)
+
+
+def _mark_of_counts(table: Table, names: list[str]) -> DecimalMark:
+    """Where a spreadsheet splits by semicolons or tabs, `2.000` may be two thousand."""
+    counts = [role_of(name) == "count" or number_in(name) is not None for name in names]
+    if table.delimiter not in ";\t" or not any(counts):
+        return "point"
+    cells = ((row.place, cell) for row in table for cell in compress(row.cells, counts))
+    return decimal_mark(cells, table.delimiter)
 
 
 def _add_wide_row(
