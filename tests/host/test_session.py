@@ -63,6 +63,7 @@ def test_aborting_an_ended_session_or_replay_leaves_later_work_alone():
             assert old.abort() == AbortReport(finished=12, cut=[], discarded=0)
             assert replay.abort() == AbortReport(finished=36, cut=[], discarded=0, played=3)
             assert all_delivered(batch.result()) and all_delivered(live.submit(plan(4)).result())
+        assert replay.played == 3
         switch.connect([(0, 1)])
         live.abort()
         assert switch.connections() == [(0, 1)]

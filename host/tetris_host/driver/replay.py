@@ -51,11 +51,14 @@ class Replay:
                 "--command-depth"
             )
         self.plan, self._session, self._playback = plan, session, playback
+        self._final_count: int | None = None
         playback.load(batch)
 
     @property
     def played(self) -> int:
         """The plays that have ended, by the controller's count."""
+        if self._final_count is not None:
+            return self._final_count
         return take_snapshot(self._playback.device).batches
 
     @property
@@ -103,6 +106,7 @@ class Replay:
 
     def retire(self) -> None:
         """Internal: the controller has other work, which a later `abort` must leave alone."""
+        self._final_count = self.played
         self._session.retire()
 
     def __enter__(self) -> Self:
