@@ -196,7 +196,10 @@ class Session:
         return replace(report, unfinished=ended + report.unfinished)
 
     def close(self) -> None:
-        """Wait for every batch, and raise any fault that has not been raised yet."""
+        """Wait for every batch, and raise any fault that has not been raised yet.
+
+        If the controller is closed first, such a fault is logged as a warning instead.
+        """
         playback = self.playback
         try:
             with self._submitting:

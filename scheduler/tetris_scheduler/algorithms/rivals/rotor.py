@@ -1,6 +1,10 @@
 """Rotor: the same rounds and the same paths, whatever the demand.
 
 This is the readable definition. `kernel.search.rotor` returns the same circuits, faster.
+
+Rotor is the reference that shows what planning is worth. On Mixture-of-Experts traffic it nearly
+equals Tetris, so most of Tetris's lead over BFF and Sunflow there comes from using whole matchings
+that the fabric can route at once.
 """
 
 from ...model.problem import Builder, Problem
