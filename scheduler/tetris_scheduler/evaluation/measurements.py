@@ -58,7 +58,7 @@ def read_measurements(path: str | os.PathLike[str]) -> tuple[list[float], list[f
     file = source.path
     try:
         delimiter, headings, rows = _table(read_text(file))
-        for place, cells, _ in rows:
+        for place, cells, *_ in rows:
             if delimiter != " ":
                 cells.extend([""] * (len(headings) - len(cells)))  # a last column may have gaps
             if len(cells) != len(headings):
