@@ -68,6 +68,16 @@ SAMPLES = {
     "weights": ("0\t1\t2\t3\t\t0.5\t0.5\t0.5\t0.5\n", MOE | {"top_k": 2}),
     "told": ('{"0": [[[0, 1], [2, 3]]]}', MOE | {"axes": "step,layer,token,k"}),
     "prints": ("[rank1]: splits=[5, 0]\n[rank0]: splits=[0, 6]\n", MOE),
+    "sections": (
+        "# layer 0\n1,2,9,9 # rank 1\n3,4,9,9 # rank 0\n"
+        "# layer 1\n5,6,9,9 # rank 0\n7,8,9,9 # rank 1\n",
+        MOE,
+    ),
+    "words": ("token,layer,experts\n#,0,0 1\nall,0,2 3\n", MOE),
+    "wide": (",rank0,rank1\nexpert_0,5,6\nexpert_1,7,8\n", MOE),
+    "by column": ('{"layer": [0, 0], "experts": [[0, 1], [2, 3]]}', MOE),
+    "both ways": ("rank 0 send=[0, 5] recv=[0, 6]\nrank 1 send=[6, 0] recv=[5, 0]\n", None),
+    "flows in sections": ("# layer 0\nsrc,dst,size,unit\n0,1,5,kB\n# layer 1\n1,0,6,B\n", None),
     "htsim": ("Nodes 2\nConnections 2\n0->1 start 0 size 500\n1->0 start 0 size 60\n", None),
     "ns-3": ("2\n0 1 3 100 5000 2.0\n1 0 3 100 6000 2.1\n", None),
     "market": ("%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 5.5\n", None),

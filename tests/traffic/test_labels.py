@@ -127,6 +127,62 @@ READ = {
         BETWEEN_RANKS,
         SPLITS,
     ),
+    "comments between flat lists": (
+        "".join(f"# layer {n}\n{table([ids.ravel()])}" for n, ids in enumerate(CHOSEN)),
+        {"top_k": 2},
+        ROUTED,
+    ),
+    "a note below each title": (
+        "".join(f"# layer {n}\n# top-2 routing\n{table(ids)}" for n, ids in enumerate(CHOSEN)),
+        {},
+        ROUTED,
+    ),
+    "steps above layers": (
+        "".join(
+            f"# step {step}\n" + "".join(f"# layer {n}\n{table(v)}" for n, v in enumerate(COUNTS))
+            for step in (1, 2)
+        ),
+        {},
+        np.tile(COUNTED, (2, 1, 1)),
+    ),
+    "ranks in comments": (
+        "layer,experts\n"
+        + "".join(
+            f"# rank {rank}\n"
+            + "".join(f"{n},{a} {b}\n" for n in range(3) for a, b in CHOSEN[n, 4 * rank :][:4])
+            for rank in (1, 0)
+        ),
+        {},
+        ROUTED,
+    ),
+    "a row commented out": (
+        ROWS[["layer", "token", "experts"]].to_csv(index=False) + '# 0,b,"[1, 2]"\n',
+        {},
+        ROUTED,
+    ),
+    "a note on tokens": ("# bytes per token: 8192\n" + table(COUNTS[0]), {}, COUNTED[:1]),
+    "a note on a rank": (f"# gathered on rank 0\n{COUNTS[0].tolist()}", {}, COUNTED[:1]),
+    "GPUs from 1": (table(COUNTS[0]).replace("\n", " # GPU {}\n").format(1, 2), {}, COUNTED[:1]),
+    "a title": ("Tokens per expert\n,a,b\na,0,70\nb,50,0\n", BETWEEN_RANKS, SPLITS[:1]),
+    "an idle rank's file": (
+        {"rank0.csv": "layer,expert,count\n0,7,70\n", "rank1.csv": "layer,expert,count\n"},
+        {"ports": None},
+        np.array([[[0, 70], [0, 0]]]),
+    ),
+    "both ways in each file": (
+        {
+            f"rank{r}.log": f"input_splits={sent.tolist()} output_splits={got.tolist()}\n"
+            for r, (sent, got) in enumerate(zip(SPLITS[0], SPLITS[0].T, strict=True))
+        },
+        BETWEEN_RANKS,
+        SPLITS[:1],
+    ),
+    "splits of a model with experts": (
+        "[rank1]: input_splits=[50, 0]\n[rank0]: input_splits=[0, 70]\n",
+        {},
+        SPLITS[:1],
+    ),
+    "whole weights": ("7\t7\t0\t0\t\t1\t1\t1\t1\n", {"top_k": 1}, np.array([[[0, 2], [2, 0]]])),
     "a size as text": (npy(COUNTS), {"token_bytes": "1KiB"}, 1024 * COUNTED),
 }
 
@@ -173,6 +229,16 @@ REFUSED = {
     ),
     "a lost layer": ("layer,experts\n0,0 1\nNaN,2 3\n", {}, "lacks its layer"),
     "points between thousands": ("rank;e0;e1\n0;2.000;5\n1;6;7\n", {}, "--decimal"),
+    "numbered files": (
+        {f"counts_r{r}.log": f"0: {COUNTS[:2, r].tolist()}\n" for r in (0, 1)},
+        {},
+        "as in --axes rank,layer,batch,expert",
+    ),
+    "what experts receive": (
+        "[rank0] recv_tokens_per_expert: [1, 2]\n[rank1] recv_tokens_per_expert: [3, 4]\n",
+        {},
+        "no senders",
+    ),
     "an unknown header": ("x1,y1,z1\n1,2,3\n4,5,6\n", {}, "--columns"),
     "a word's number": (LONG.to_csv(index=False), {}, "leave the token's number out"),
 }
@@ -202,6 +268,12 @@ def test_what_cannot_be_told_is_said(imported, content, options, note):
     [
         "# rank 1\n50 0\n# rank 0\n0 70\n",
         "50,0 # rank 1\n0,70 # rank 0\n",
+        "0,70 # mostly to gpu 1\n50,0 # mostly to gpu 0\n",
+        "0,70\n# slow since step 40\n50,0\n",
+        "input_splits=[50, 0] rank=1\ninput_splits=[0, 70] rank=0\n",
+        "[rank0] recv: [0, 50]\n[rank1] recv: [70, 0]\n",
+        "src,dst,bytes\n0,1,70\n# step 2: the way back\n1,0,50\n",
+        "src,dst,size,rate,unit\n0,1,70,100,Gbit\n1,0,50,100,Gbit\n",
         "src,dst,size,unit\n0,1,0.07,kB\n1,0,400,bit\n",
         "[rank1]: input_splits=[50, 0] output_splits=[70, 0]\n"
         "[rank0]: input_splits=[0, 70] output_splits=[0, 50]\n",
@@ -228,6 +300,21 @@ def test_a_square_is_not_read_across_layers(read, refusal):
 def test_what_ranks_send_must_be_what_they_receive(refusal):
     text = "rank 0 input_splits=[0, 7] output_splits=[0, 5]\n"
     assert "not what they receive" in refusal(text + text.replace("rank 0", "rank 1"))
+
+
+def test_a_total_of_named_ports_is_not_a_flow(refusal):
+    assert "sum of the rows" in refusal("src,dst,bytes\na,b,5\nb,a,7\nab,ba,12\n")
+
+
+def test_no_flag_shifts_the_ports_of_matrix_market(refusal):
+    text = "%%MatrixMarket matrix coordinate integer general\n2 2 1\n1 2 5\n"
+    assert "drop --columns" in refusal(text, columns="src,dst,bytes")
+
+
+def test_a_placement_may_have_other_columns(imported, saved):
+    placement = saved("expert,rank,host\n" + table((e, 1 - e // 6, "a") for e in range(12)), "map")
+    trace = imported(npy(COUNTS), placement=placement)
+    assert np.array_equal([each.matrix for each in trace], COUNTED[..., ::-1])
 
 
 def test_a_column_of_flows_that_was_not_used_is_named(tetris, saved):

@@ -4,5 +4,5 @@ A reading is taken when something in the file shows it, and nothing contradicts 
 
 Binary files are read by `arrays`. All others are decoded by `text`. Text is either bracketed
 (`brackets`, then `documents` or `prints`), a file of one of the `simulators`, or a table (`rows`,
-`tables`), which is a list of `flows` or a `grid`.
+`comments`, `tables`), which is a list of `flows`, or a `grid` of numbers among its `labels`.
 """

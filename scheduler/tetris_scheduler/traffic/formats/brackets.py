@@ -43,7 +43,7 @@ _CONSTANTS = {
     "False": False,
 }
 _NUMBERS = re.compile(r"\s*,?([-+.eE0-9, \t\n\[\]]*)")
-_REMARK = re.compile(r"[ \t,)]*(?:#|//)(.{1,200})")
+_REMARK = re.compile(r"[ \t,)]*(?:#|//|(?=\(?(?i:rank)[^\[\n]*$))(.{1,200})", re.MULTILINE)
 _STRAY = re.compile(r"[\s,]*[\]}]|\s*[\[{][^\]}]*$|\s*\[[-\d]")
 #: A value of up to this many characters is given to the JSON decoder whole.
 _SHORT = 4096

@@ -15,7 +15,7 @@ from ..limits import MAX_ENTRY
 from ..source import naming
 from ..trace import Trace, not_used
 from .hints import DecimalMark, Hints, Misfit
-from .names import TOTAL, UNIT, in_order, natural_key, numbers_in, plain, role_of
+from .names import TOTAL, UNIT, in_order, natural_key, numbers_in, plain, role_of, title_of
 from .numbers import (
     as_index,
     decimal_mark,
@@ -81,7 +81,10 @@ def find_columns(names: Sequence[str], *, required: bool = False) -> Columns | N
         if role_of(name) in ("layer", "step") or (role_of(name) and plain(name)[:5] == "batch")
     ]
     spelt = re.findall(UNIT, names[sizes[0]], re.IGNORECASE)
-    units = next((at for at, name in enumerate(names) if plain(name) in ("unit", "units")), None)
+    # After another column, such as `rate`, a column `unit` is that one's.
+    own = -1, src[0], dst[0], sizes[0], *groups
+    named = (at for at, name in enumerate(names) if plain(name) in ("unit", "units"))
+    units = next((at for at in named if at - 1 in own), None)
     return Columns(names, src[0], dst[0], sizes[0], groups, spelt[-1] if spelt else "B", units)
 
 
@@ -143,8 +146,9 @@ def read_flows(
         if pair[0] != pair[1] or not is_blank(cell):
             try:
                 number, unit = split_unit(cell)
-                unit = unit or ("" if columns.units is None else row.cells[columns.units])
                 value, own = read_number(number, mark), hints.of_cell(unit) if unit else scale
+                if columns.units is not None and not unit and _is_unit(row.cells[columns.units]):
+                    own = hints.in_unit(row.cells[columns.units]).unit
                 size = to_bytes(cell if value is None else value, own)
             except InputError as error:
                 raise InputError(f"{row.place}: the size {error}") from None
@@ -152,7 +156,7 @@ def read_flows(
             for name in pair:
                 first_seen.setdefault(name, row.place)
             label = " ".join(_label(columns.names[at], row.cells[at]) for at in columns.groups)
-            matrices[label if columns.groups else row.section][pair] += size
+            matrices[label if columns.groups else _section(row)][pair] += size
     if not matrices:
         raise InputError("the list of flows is empty")
     totals.check_last()
@@ -175,7 +179,7 @@ def read_flows(
 class _Totals:
     """Tells flows from rows of totals that have their sources and destinations filled in.
 
-    pandas' `df.sum()` makes such a row, since it adds up the ports' numbers too.
+    pandas' `df.sum()` makes such a row, since it adds up the ports' numbers, or joins their names.
     """
 
     def __init__(self, columns: Columns, *, keep: bool) -> None:
@@ -194,7 +198,8 @@ class _Totals:
         if called and adds_up and not (self._called_total or self._keep):
             self._subtotal = 0
             return False
-        ends, self._doubt = [_magnitude(src) or 0, _magnitude(dst) or 0], ""
+        ends = [_magnitude(end) or len(end) * end[:1].isalpha() for end in (src, dst)]
+        self._doubt = ""
         self._called_total += called
         if called and self._called_total == 1 and self._flows:
             self._doubt = f"{row.place}: it is called a total, but the flows do not add up to it"
@@ -223,7 +228,11 @@ def _units_row(row: Row | None, columns: Columns) -> str | None:
     if row is None or len(row.cells) <= columns.size or any(map(is_number, row.cells)):
         return None
     unit = row.cells[columns.size].strip("([ ])")
-    return unit if re.fullmatch(f"{UNIT}|b", unit.casefold()) else None
+    return unit if _is_unit(unit) else None
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(re.fullmatch(f"{UNIT}|b", cell.casefold()))
 
 
 def _flow_rows(rows: Iterable[Row], columns: Columns) -> Iterator[Row]:
@@ -249,6 +258,12 @@ def _flow_rows(rows: Iterable[Row], columns: Columns) -> Iterator[Row]:
 
 def _is_total(cells: list[str]) -> bool:
     return any(TOTAL.fullmatch(plain(cell)) for cell in cells)
+
+
+def _section(row: Row) -> str:
+    """The layer or step that comments give a flow. They may also name its rank, as `src` does."""
+    section = row.section.items()
+    return title_of({word: at for word, at in section if role_of(word) in ("layer", "step")})
 
 
 def _label(column: str, cell: str) -> str:

@@ -15,7 +15,7 @@ from ...model.timing import Matrix
 from ..source import naming
 from .hints import Hints, Misfit
 from .labels import numbered_axes, port_order
-from .names import TOTAL, labels_in, plain, role_of
+from .names import TOTAL, labels_in, plain, role_of, title_of
 from .numbers import (
     check_square,
     decimal_mark,
@@ -229,13 +229,14 @@ def _take_labels(grid: _Grid, hints: Hints, delimiter: str) -> None:
 def _heed_comments(grid: _Grid, body: Sequence[Row], hints: Hints) -> None:
     """Comments may give each row's rank, or show that the rows are of several layers."""
     rows = body[-len(grid.cells) :]
-    if not hints.says_matrix:
-        for row in (row for row in rows if row.section != rows[0].section):
+    others = [{word: at for word, at in row.section.items() if word != "rank"} for row in rows]
+    for row, own in zip(rows, others, strict=True):
+        if own != others[0] and not hints.says_matrix:
             raise Misfit(
-                f"{row.place}: {quoted(row.section)} begins in the middle of the square: "
+                f"{row.place}: {title_of(own)!r} begins in the middle of the square: "
                 "pass --axes src,dst if it is one matrix all the same"
             )
-    ranks = [labels_in(row.remark or row.gap or "").get("rank") for row in rows]
+    ranks = [row.section.get("rank") for row in rows]
     if not (grid.row_names or grid.column_names) and len(set(ranks) - {None}) == len(rows):
         grid.row_names = [f"rank {rank}" for rank in ranks]
 

@@ -1,7 +1,7 @@
 """What the names in a file mean, and their order: layer 2 comes before layer 10."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 _DIGITS = re.compile(r"([0-9]{1,18})")
@@ -23,12 +23,15 @@ _ROLES = {
     "k": r"(?:top ?)?k|slot|num experts per tok(?:en)?",
     "expert": r"(?:(?:top ?\w|selected|chosen|(?:prompt )?routed|logical) ?)?"
     rf"experts?{_ID}|top ?k ?(?:ids?|idx|indices)(?: of layer)?",
-    "count": r"(?:(?:token|expert|logical|send|recv) )?(?:counts?|load)|(?:n|num) ?tokens|hits"
-    r"|(?:num )?(?:global |local )?tokens per expert|(?:in|out)put split(?:s| sizes)",
+    "count": r"(?:(?:token|expert|logical|send|recv|receive) )?(?:counts?|load)|hits"
+    r"|(?:n|num) ?tokens|(?:num )?(?:global |local )?tokens per expert"
+    r"|(?:in|out)(?:put)? split(?:s| sizes)|(?:send|recv) tokens",
 }
 TOTAL = re.compile(r"(?:grand |sub ?|row |col |column )?(?:totals?|sums?|all|mean|average|avg)")
 #: In a key or a title, this says that a rank's list is of what it gets, and not of what it sends.
-RECEIVED = re.compile(r"output.?split|recv.?(?:count|split|size)|receive[ds]\b", re.IGNORECASE)
+RECEIVED = re.compile(
+    r"out(?:put)?.?split|(?<![a-z])(?:recv|(?:rcv|rx|receive[ds]?)(?![a-z]))", re.IGNORECASE
+)
 _LABEL = re.compile(
     r"(?<![a-z])(rank|gpu|device|default|layer|layers(?=\.)|step|iter|iteration|epoch|pass|batch"
     r"|microbatch|prompt|request|token)(?:[ _]?(?:id|idx))?[ _=:.#-]{0,3}([0-9]{1,18})"
@@ -61,10 +64,13 @@ def labels_in(title: str) -> dict[str, int]:
     return labels
 
 
-def section_in(title: str) -> str:
-    """The layer or step that a title announces, such as "step 2 layer 3", or ""."""
-    labels = labels_in(title).items()
-    return " ".join(f"{word} {at}" for word, at in labels if role_of(word) in ("layer", "step"))
+def announced(title: str) -> dict[str, int]:
+    """The labels of a title that begins with one: of `layer 3`, but not of `slow on rank 3`."""
+    return labels_in(title) if _LABEL.match(title.casefold().lstrip("[(-=*# ")) else {}
+
+
+def title_of(labels: Mapping[str, int]) -> str:
+    return " ".join(f"{word} {number}" for word, number in labels.items())
 
 
 def natural_key(name: str) -> list[str | int]:

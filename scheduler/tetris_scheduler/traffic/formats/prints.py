@@ -9,11 +9,12 @@ import numpy as np
 
 from ...errors import InputError
 from .brackets import Item
-from .names import RECEIVED, in_order, labels_in, numbers_in
+from .names import RECEIVED, in_order, labels_in, numbers_in, title_of
 from .numbers import quoted
 
 _CLOCK = re.compile(r"\d+[-/]\d+(?:[-/]\d+)?|\d+:\d\d:\d\d(?:[.,]\d+)?")
-_BY_RANK = re.compile(rf"split|send.?(?:count|size)|{RECEIVED.pattern}", re.IGNORECASE)
+#: In a title, this says that a list has an entry for each rank, and not for each expert.
+BETWEEN_RANKS = re.compile(rf"split|send.?(?:count|size)|{RECEIVED.pattern}", re.IGNORECASE)
 
 
 def tables_by_rank(rows: Sequence[Item]) -> list[Item] | None:
@@ -26,8 +27,7 @@ def tables_by_rank(rows: Sequence[Item]) -> list[Item] | None:
     for before, row in zip([None, *rows], rows, strict=False):
         kind = received if RECEIVED.search(row.title) else sent
         if before and before.place == row.place and not labels_in(row.title):
-            own = " ".join(f"{word} {at}" for word, at in labels_in(before.title).items())
-            row = row._replace(title=f"{own} {row.title}")
+            row = row._replace(title=f"{title_of(labels_in(before.title))} {row.title}")
         kind.append(row)
     tables, others = _tables(sent or received), _tables(received) if sent and received else None
     if not tables or not (sent and received):
@@ -44,8 +44,8 @@ def _tables(rows: Sequence[Item]) -> list[Item] | None:
     if ranks is None:
         return None
     width = len(rows[0].value)
-    first = int(min(ranks) == 1 and max(ranks) == width)
-    count = width if _BY_RANK.search(titles[0]) else max(ranks) + 1 - first
+    first = int(min(ranks) == 1 and (max(ranks) == width or "gpu" in titles[0].casefold()))
+    count = width if BETWEEN_RANKS.search(titles[0]) else max(ranks) + 1 - first
     if len(ranks) > len(set(ranks)):
         kinds = {re.sub(r"[\W\d_]", "", title): title for title in titles}
         if len(kinds) > 1:
@@ -55,7 +55,7 @@ def _tables(rows: Sequence[Item]) -> list[Item] | None:
     tables: dict[tuple[int, str], dict[int, Any]] = defaultdict(dict)
     printed = Counter[tuple[str, int]]()
     for row, rank, own in zip(rows, ranks, labels, strict=True):
-        name = " ".join(f"{word} {number}" for word, number in own.items() if word != "rank")
+        name = title_of({word: number for word, number in own.items() if word != "rank"})
         if len(row.value) != width or rank - first >= count:
             raise InputError(f"{row.place}: rank {rank} does not fit a table of width {width}")
         tables[printed[name, rank], name][rank - first] = row.value
@@ -68,6 +68,11 @@ def _tables(rows: Sequence[Item]) -> list[Item] | None:
             raise InputError(f"rank {missing} has no line" + (title and f" for {title}"))
         values = [table[rank] for rank in range(count)]
         if RECEIVED.search(titles[0]):
+            if "expert" in titles[0].casefold():
+                raise InputError(
+                    "it counts what each rank's own experts receive, which gives no senders: "
+                    "join the ranks' lists into one, and pass --even-senders"
+                )
             values = [list(column) for column in zip(*values, strict=True)]
         named[title] = Item(title, values, rows[0].place)
     return [named[title] for title in in_order(named)]

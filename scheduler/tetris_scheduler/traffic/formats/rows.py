@@ -3,18 +3,20 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice, pairwise
+from types import MappingProxyType
 from typing import NamedTuple
 
 from ...errors import InputError
 from ...fabric import MAX_PORTS
-from ...spreadsheets import comment_text
 from ..limits import MAX_CELLS
-from .names import holds_text, role_of, section_in
+from .comments import DIGIT_FIRST, leading_comments, sections_of, uncommented
+from .names import holds_text, role_of
 from .numbers import is_number, quoted, split_unit
-from .text import elided, lines_of
+from .text import elided
 
 #: In order of preference. A space stands for any run of spaces and tabs.
 DELIMITERS = "\t;|, "
@@ -22,10 +24,6 @@ DELIMITERS = "\t;|, "
 SAMPLE_LINES = 300
 _SAMPLE_CHARACTERS = 20_000
 
-_NOT_AN_ERROR_VALUE = r"(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t])"  # such as a spreadsheet's #REF!
-_COMMENT = re.compile(rf'\s*(?:#{_NOT_AN_ERROR_VALUE}|//|%|"#\s)[#%/\s]*(.*)')
-_REMARK = re.compile(rf"(?<=[\d,;\s])(?:#{_NOT_AN_ERROR_VALUE}(?![\d#])|//)(.*)")
-_RULE = re.compile(r"(?=.*(?:---|===|:--|--:))[-=+|:\s]*")
 _SEP_LINE = re.compile(r'\s*"?sep=([\t;|, ])"?\s*', re.IGNORECASE)
 _ONE_SPACE_HEADER = re.compile(r"(?: \S+)+\n\S+  \S")
 _WORD = re.compile(r'"([^"]*)"|(\d[\d.,]{0,30} [kKMGT]i?B(?!\S)|[^ \t\f\v]+)')
@@ -37,10 +35,8 @@ class Row(NamedTuple):
     cells: list[str]
     #: After empty lines or comments, the last comment's text or "". Otherwise None.
     gap: str | None = None
-    #: A comment at the end of the row's own line.
-    remark: str = ""
-    #: The layer or step that the latest comment to name one announced, as in `# layer 3`.
-    section: str = ""
+    #: The labels that comments give the row, as `# layer 3` does. See `sections_of`.
+    section: Mapping[str, int] = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -53,8 +49,8 @@ class Table:
     unusual: bool = False
     #: Character ranges of columns, to split by position.
     spans: tuple[tuple[int, int], ...] = ()
-    #: A line of data with this many cells is a row, even if a cell is `#` or `...`, as a token is.
-    width: int = 0
+    #: For each column, whether it may have a token's text, in which `#` and `...` mean nothing.
+    texts: tuple[bool, ...] = ()
 
     @classmethod
     def sniff(cls, text: str) -> "Table":
@@ -63,10 +59,10 @@ class Table:
             return cls(end + rest, declared[1])
         if header := _header(text):
             delimiter, names = header
-            return cls(text, delimiter, width=len(names) * any(map(holds_text, names)))
+            return cls(text, delimiter, texts=tuple(map(holds_text, names)))
         votes = Counter[str]()
         mixed, seen = False, 0
-        for number, line in enumerate(islice(_uncommented(text), SAMPLE_LINES), 1):
+        for number, line in enumerate(islice(uncommented(text), SAMPLE_LINES), 1):
             if len(line) > 64 * MAX_CELLS or max(map(line.count, ",;|\t")) > MAX_CELLS:
                 raise too_wide(f"line {number}")
             if seen > _SAMPLE_CHARACTERS and votes:
@@ -92,34 +88,41 @@ class Table:
         if self.delimiter in "\t ":
             yield replace(self, unusual=not self.unusual)
         if self.delimiter == " ":
-            lines = islice(_uncommented(self.text), SAMPLE_LINES)
+            lines = islice(uncommented(self.text), SAMPLE_LINES)
             rows = [line for line in lines if any(map(is_number, line.split()[-1:]))]
             inked = {at for line in rows for at, char in enumerate(line) if char != " "}
             starts = sorted(at for at in inked if at - 1 not in inked)
             stops = sorted(at + 1 for at in inked if at + 1 not in inked)
             yield replace(self, spans=tuple(zip(starts, stops, strict=True)))
 
+    @cached_property
+    def sections(self) -> dict[int, dict[str, int]]:
+        return sections_of(self.text, self._is_text)
+
     def __iter__(self) -> Iterator[Row]:
-        gap, section = None, ""
+        gap, section = None, dict[str, int]()
         comments: dict[int, str] = {}
         for number, cells in self._records(comments):
             if len(cells) > MAX_CELLS:
                 raise too_wide(f"line {number}")
-            if ("..." in cells or "…" in cells) and len(cells) != self.width:
+            if ("..." in cells or "…" in cells) and not any(self.texts):
                 raise elided(f"line {number}")
+            section = self.sections.get(number, section)
             if any(cells):
-                yield Row(f"line {number}", cells, gap, comments.pop(number, ""), section)
+                yield Row(f"line {number}", cells, gap, section)
                 gap = None
             else:
                 gap = comments.pop(number, gap or "")
-                section = section_in(gap) or section
 
-    def _is_row(self, line: str) -> bool:
-        cells = split(line, self.delimiter) if self.width else []
-        return len(cells) == self.width and any(cell.lstrip("[")[:1].isdigit() for cell in cells)
+    def _is_text(self, line: str, at: int) -> bool:
+        """Whether a position lies in a token's text, on a line that is a whole row of data."""
+        cells = split(line, self.delimiter) if any(self.texts) else []
+        if not cells or len(cells) != len(self.texts) or not DIGIT_FIRST.search(line):
+            return False
+        return any(self.texts[len(split(line[:at] + "x", self.delimiter)) - 1 :][:1])
 
     def _records(self, comments: dict[int, str]) -> Iterator[tuple[int, list[str]]]:
-        lines = _uncommented(self.text, comments, self._is_row)
+        lines = uncommented(self.text, comments, self._is_text)
         if self.spans:
             for number, line in enumerate(lines, 1):
                 yield number, [line[start:stop].strip() for start, stop in self.spans]
@@ -159,39 +162,13 @@ def split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def leading_comments(text: str) -> Iterator[tuple[int, str]]:
-    """The comments before the first row, with their line numbers."""
-    for number, line in enumerate(islice(lines_of(text), SAMPLE_LINES), 1):
-        if comment := _COMMENT.match(line):
-            yield number, comment[1]
-        elif line.strip():
-            return
-
-
-def _uncommented(
-    text: str,
-    comments: dict[int, str] | None = None,
-    is_row: Callable[[str], bool] = lambda _: False,
-) -> Iterator[str]:
-    """Each line without its comment, which goes into `comments` under the line's number."""
-    for number, line in enumerate(lines_of(text), 1):
-        comment = _COMMENT.match(line)
-        if not comment and ("#" in line or "//" in line):
-            comment = _REMARK.search(line, line.rfind('"') + 1)
-        if comment and not is_row(line):
-            if comments is not None:
-                comments[number] = comment_text(comment[1].strip())
-            yield line[: comment.start()]
-        else:
-            yield "" if _RULE.fullmatch(line) else line
-
-
 def _header(text: str) -> tuple[str, list[str]] | None:
     """The delimiter and the cells of a header with two known names.
 
     The rows cannot vote on the delimiter, since their cells may hold lists, as in `0,2 3`.
     """
-    for line, below in pairwise(filter(str.strip, islice(_uncommented(text), 16))):
+    above = [comment for _, comment in leading_comments(text)][-1:]
+    for line, below in pairwise([*above, *filter(str.strip, islice(uncommented(text), 16))]):
         for each in DELIMITERS[:-1]:
             names = split(line[:_SAMPLE_CHARACTERS], each)
             known = sum(role_of(name) is not None for name in names[:16])

@@ -8,18 +8,24 @@ from ...errors import InputError
 from ...fabric import MAX_PORTS
 from ..source import naming
 from ..trace import Trace
+from .comments import leading_comments
 from .flows import UNNAMED, find_columns, read_flows, size_column
 from .grid import has_numbers, read_grid
 from .hints import Hints
 from .names import role_of
 from .numbers import is_number, quoted, read_number, split_unit
-from .rows import DELIMITERS, SAMPLE_LINES, Row, Table, leading_comments, split, too_wide
-from .simulators import reader_for
+from .rows import DELIMITERS, SAMPLE_LINES, Row, Table, split, too_wide
+from .simulators import read_matrix_market, reader_for
 
 
 def read_table(text: str, hints: Hints) -> Trace:
     """The evidence, strongest first: a signature, a header, a square shape, the values' range."""
-    if not hints.columns and hints.labels is None and (read := reader_for(text)):
+    read = reader_for(text)
+    if read is read_matrix_market and hints.columns:
+        raise InputError(
+            "it is a Matrix Market file, which says what its columns are: drop --columns"
+        )
+    if read is read_matrix_market or (read and not hints.columns and hints.labels is None):
         return read(text, hints)
     table = Table.sniff(text)
     for row in islice(table, 16):
@@ -64,6 +70,8 @@ def find_header(
         names = hints.renamed(_over_index(row.cells, rows[at + 1 :], table.delimiter))
         # Split by spaces, a title may look like a header: "Bytes from source to destination".
         fits = table.delimiter != " " or (_fits(names, rows[at + 1 :]) and _names_data(names))
+        if sum(map(bool, names)) == 1 and any(any(each.cells[1:]) for each in rows[at + 1 :][:1]):
+            continue  # a title, such as "Tokens per expert"
         if fits and is_header(names):
             for above in rows[:at]:
                 if len(above.cells) == len(names) and all(map(is_number, above.cells)):

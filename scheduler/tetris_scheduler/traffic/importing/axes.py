@@ -31,25 +31,40 @@ def choose_reading(pile: Pile, options: Options) -> Reading:
         raise InputError(_why_nothing_fits(pile, options))
     axes, levels = orders[0], _levels(pile)
     _check_no_label_columns(pile, axes, options)
-    if "#" in levels or "##" in levels or ("file" in levels and axes[-1] == "expert"):
-        roles = [role for role in ("layer", "rank", "batch", "step") if role not in axes + levels]
-        named = [(role, *axes) for role in roles]
-        if axes == ("rank", "expert") and "layer" in roles:
-            named.insert(0, ("rank", "layer", "expert"))
+    unnamed = {"#", "##", "file"} if axes[-1] == "expert" else {"#", "##"}
+    for at in (at for at, level in enumerate(levels) if level in unnamed):
+        things = "files" if levels[at] == "file" else "numbered keys"
         raise InputError(
-            f"it is ambiguous what its {'files' if 'file' in levels else 'numbered keys'} stand "
-            f"for: name them first in --axes, as in {_flags(named)}"
+            f"it is ambiguous what its {things} stand for: "
+            f"name them first in --axes, as in {_flags(_with_a_role(levels, at, axes))}"
         )
     if len(orders) > 1:
-        sizes = " by ".join(f"{size:,}" for size in pile.shape)
-        lone = "; or, as this is one rank's, give all ranks' files" * (pile.lone_rank is not None)
-        even = " (counts with no rank need --even-senders)" * any(
-            Reading(levels, each).layout == "totals" and not options.even_senders for each in orders
-        )
-        raise InputError(
-            f"it is ambiguous what its axes, {sizes}, stand for: pass {_flags(orders)}{even}{lone}"
-        )
+        raise InputError(_how_to_choose(pile, orders, options))
     return Reading(levels, _padded(pile, axes))
+
+
+def _how_to_choose(pile: Pile, orders: list[Axes], options: Options) -> str:
+    sizes = " by ".join(f"{size:,}" for size in pile.shape)
+    message = f"it is ambiguous what its axes, {sizes}, stand for: pass {_flags(orders)}"
+    layouts = {Reading(pile.form.levels, axes).layout for axes in orders}
+    if "totals" in layouts and not options.even_senders:
+        message += " (counts with no rank need --even-senders)"
+    if pile.lone_rank is not None:
+        message += "; or, as this is one rank's, give all ranks' files"
+    elif not (options.experts or pile.form.content):
+        message += "; --experts may settle it too"
+    return message
+
+
+def _with_a_role(levels: Axes, at: int, axes: Axes) -> list[Axes]:
+    """The values of --axes that give a role to the level of labels at position `at`."""
+    inner = tuple("step" if role in ("#", "##", "name") else role for role in levels[at + 1 :])
+    free = [role for role in ("layer", "rank", "batch", "step") if role not in levels + inner]
+    named = [(role, *inner, *axes) for role in free if role not in axes or role == "batch"]
+    if "rank" in axes and "rank" in free:  # the rows are then something else
+        rows = "layer" if "layer" in free and "layer" not in axes else "batch"
+        named.insert(0, ("rank", *inner, *(rows if role == "rank" else role for role in axes)))
+    return named
 
 
 def _flags(orders: list[Axes]) -> str:

@@ -131,7 +131,7 @@ def _counting(pile: Pile, options: Options) -> list[Axes]:
 
     left.rule_out("layer" if layered else "step")
     left.require(lambda axes: "step" not in axes[1:])
-    if form.sign is Sign.BY_RANK:
+    if form.sign is Sign.BY_RANK or (form.sign is Sign.SPLITS and "rank" not in form.levels):
         left.require(lambda axes: axes[-2:] == ("rank", "expert") and "batch" not in axes)
         return left
     if form.sign in (Sign.SPLITS, Sign.RECEIVED) and "rank" in form.levels and len(shape) == 2:

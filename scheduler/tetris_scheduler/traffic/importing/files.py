@@ -28,6 +28,7 @@ def pile_up(sources: Sequence[Source], options: Options) -> Pile:
     pile, hints = Pile(), options.hints
     walker = Walker(pile, hints)
     for source, labels in zip(sources, _file_labels(sources, pile), strict=True):
+        pile.file_ranks |= {labels["rank"]} if "rank" in labels else set()
         binary = holds_arrays(source.head())
         with naming(source):
             if binary:

@@ -119,6 +119,7 @@ def _ports_and_ranks(
             )
         return options.need_ports(), 0
     ranks = max(part.rank + len(part.values) for step in steps for part in step.parts)
+    ranks = max(ranks, max(pile.file_ranks, default=0) + 1)
     if pile.form.between_ranks:
         ranks = max(ranks, pile.runs[0].shape[-1])
     ports = options.ports or ranks
@@ -132,7 +133,7 @@ def _ports_and_ranks(
     # A list of tokens or of flows need not mention an idle rank in every layer.
     dense = reading.layout == "counts" and pile.form.sign not in (Sign.LISTED, Sign.LISTED_BY_RANK)
     for some in [[step] for step in steps] if dense else [steps]:
-        seen = _senders(some)
+        seen = _senders(some) | (set() if dense else pile.file_ranks)
         if len(seen) < ranks and pile.form.sign is not Sign.LISTED_BY_RANK:
             where = f" for {some[0].label}" if dense and some[0].label else ""
             raise InputError(

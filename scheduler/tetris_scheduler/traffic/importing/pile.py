@@ -138,6 +138,8 @@ class Pile:
         self.unused: dict[str, None] = {}
         #: What was assumed where nothing in the files could tell, for the user to check.
         self.assumed: list[str] = []
+        #: The ranks that have a file each. An idle rank's file may hold nothing.
+        self.file_ranks: set[int] = set()
         #: The rank, if the whole trace is labelled as one rank's.
         self.lone_rank: int | None = None
         self._requests: dict[Any, int] = {}

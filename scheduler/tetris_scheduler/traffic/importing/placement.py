@@ -158,13 +158,14 @@ def _from_slots(rows: dict[int, Any]) -> Placement:
 
 def _from_table(rows: list[list[str]]) -> Placement:
     roles = [*map(role_of, rows.pop(0))] if rows and not is_number(rows[0][0]) else []
-    values = [[_index(cell) for cell in row] for row in rows]
     if {"expert", "rank"} <= set(roles) and all(len(row) == len(roles) for row in rows):
         maps: dict[int, Pairs] = {}
-        for row in values:
+        for row in rows:
             own = dict(zip(roles, row, strict=True))
-            maps.setdefault(own.get("layer", 0), []).append((own["expert"], own["rank"]))
+            pair = _index(own["expert"]), _index(own["rank"])
+            maps.setdefault(_index(own.get("layer", 0)), []).append(pair)
         return Placement(dict(sorted(maps.items())))
+    values = [[_index(cell) for cell in row] for row in rows]
     if len(rows) == 1 or all(len(row) == 1 for row in rows):
         return _from_value([rank for row in values for rank in row])
     if roles or not (placement := _from_value(values)).slots or len(rows[0]) == 2:

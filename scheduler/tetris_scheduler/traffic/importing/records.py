@@ -230,10 +230,11 @@ class Walker:
         self.pile.unused[name] = None
         suspect = known.like_a_label or (type(value) is int and not (known.harmless or explained))
         if self._first_values.setdefault(name, text := str(value)) != text and suspect:
+            typed = name[:40] if name.isprintable() else "NAME"
             raise InputError(
                 f"{quoted(name)} varies, and may bear on the traffic: say what it is, as in "
-                f"--columns {name[:40]}=layer (or rank, step, batch or count), "
-                f"or leave it out with --columns {name[:40]}=-"
+                f"--columns {typed}=layer (or rank, step, batch or count), "
+                f"or leave it out with --columns {typed}=-"
             )
 
 

@@ -1,15 +1,17 @@
 """Tables of tokens: with a header, as a labelled square, or as bare rows of numbers."""
 
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import compress, islice, takewhile
 from typing import Any
 
 from ...errors import InputError
 from ..formats.brackets import Item
+from ..formats.comments import sections_of
 from ..formats.hints import DecimalMark, Hints
-from ..formats.names import TOTAL, holds_text, labels_in, plain, role_of
+from ..formats.names import TOTAL, announced, holds_text, labels_in, plain, role_of, title_of
 from ..formats.numbers import decimal_mark, is_number, number_or_text, quoted
 from ..formats.rows import SAMPLE_LINES, Row, Table
 from ..formats.simulators import read_matrix_market, reader_for
@@ -24,6 +26,9 @@ from .pile import Labels, Pile, Sign, whole
 from .records import Walker
 from .titled import add_items
 
+#: ESFT parts a line's experts from their weights by an empty cell.
+_TWO_TABS = re.compile(r"\A(?:\d+\t)++\t\d")
+_SHARE = re.compile(r"0\.\d+|1\.0+|\d(?:\.\d+)?e-\d+")
 _ROW_LABELS = "layer", "rank", "src", "token", "step"
 
 
@@ -34,8 +39,9 @@ def add_table(text: str, labels: Labels, walker: Walker, options: Options) -> No
             raise holds_bytes()
         return pile.add(labels, reader(text, Hints())[0].matrix)
     first = next(words_of(text, ",;"), ("", []))[1]
-    if not hints.columns and (_has_weights(first) or (flat and all(map(is_number, first)))):
-        return _add_lines(text, labels, pile, weights=_has_weights(first))
+    weights = _has_weights(first) and (_TWO_TABS.match(text) or _are_shares(first))
+    if not hints.columns and (weights or (flat and all(map(is_number, first)))):
+        return _add_lines(text, labels, pile, weights=bool(weights))
     table = Table.sniff(text)
     header = find_header(table, hints, _is_header)
     if not hints.columns and (
@@ -113,10 +119,10 @@ def _add_records(
     # A token's text may be anything, such as a comment's mark or the word "total".
     texts = [name.strip() == "-" or holds_text(name) for name in names]
     if any(texts) and table.delimiter != " ":
-        table = replace(table, width=len(names))
+        table = replace(table, texts=tuple(texts))
     labelled = {name: found for name in names if (found := _column_labels(name))}
     mark = hints.decimal or _mark_of_counts(table, names)
-    for place, cells, *_, section in islice(table, skipped, None):
+    for place, cells, _, section in islice(table, skipped, None):
         if cells == header.cells:
             continue
         if TOTAL.fullmatch(plain(cells[0])) and not texts[0]:
@@ -131,7 +137,7 @@ def _add_records(
                 for name, role, cell in zip(names, roles, cells, strict=False)
                 if name.strip() != "-"
             }
-            labels = outer | labels_in(section) | ({} if names[0] else labels_in(cells[0]))
+            labels = {**outer, **section} | ({} if names[0] else labels_in(cells[0]))
             if len(labelled) > 1:
                 _add_wide_row(record, labelled, labels, walker)
             else:
@@ -180,12 +186,15 @@ def _keys(header: list[str]) -> list[str]:
 
 def _bare(rows: Iterator[Row], hints: Hints, pile: Pile) -> Iterator[tuple[str, Row]]:
     """Rows of numbers, each with its title: a comment, a line of text, or its own first cell."""
-    title, above, count, gaps = "", None, 0, []
+    title, above, count, gaps, section = "", None, 0, [], None
     indexed = hints.labels in ("rows", "both")
     numbered = hints.labels in ("columns", "both")
     for row in rows:
         cells = row.cells[: max(at + 1 for at, cell in enumerate(row.cells) if cell)]
-        title = row.remark if labels_in(row.remark) else row.gap or title
+        if row.section and row.section != section:
+            title, section = title_of(row.section), row.section
+        elif row.gap:
+            title = _heading(row.gap, row.section) or title
         words = next((at for at, cell in enumerate(cells) if is_number(cell)), len(cells))
         if words == len(cells) or (words and len(cells) == 2 and labels_in(" ".join(cells))):
             title, above = " ".join(cells), row
@@ -228,21 +237,32 @@ def _bare(rows: Iterator[Row], hints: Hints, pile: Pile) -> Iterator[tuple[str, 
         )
 
 
+def _heading(comment: str, section: Mapping[str, int]) -> str:
+    """A comment that changes no section is a title, unless it only mentions a label in passing."""
+    passing = section or (labels_in(comment).keys() - {"layer"} and not announced(comment))
+    return "" if passing else comment
+
+
 def _has_weights(words: list[str]) -> bool:
-    """Whether a line has experts' numbers and then as many weights, as ESFT logs a prompt."""
+    """Whether a line has experts' numbers and then as many other numbers, as ESFT logs a prompt."""
     ids, weights = words[: len(words) // 2], words[len(words) // 2 :]
-    return (
-        0 < len(ids) == len(weights)
-        and all(map(str.isdigit, ids))
-        and all(re.fullmatch(r"0\.\d+|1\.0+|\d(?:\.\d+)?e-\d+", word) for word in weights)
-    )
+    return 0 < len(ids) == len(weights) and all(map(str.isdigit, ids))
 
 
-def _add_lines(text: str, labels: Labels, pile: Pile, *, weights: bool) -> None:
+def _are_shares(words: list[str]) -> bool:
+    """Whether the second half of a line is all fractions from 0 to 1."""
+    return all(map(_SHARE.fullmatch, words[len(words) // 2 :]))
+
+
+def _add_lines(text: str, outer: Labels, pile: Pile, *, weights: bool) -> None:
     """Lines that may be far longer than a table's."""
+    changes, labels = deque(sections_of(text).items()), outer
+    tabbed = bool(_TWO_TABS.match(text))
     for place, words in words_of(text, ",;"):
+        while changes and changes[0][0] <= int(place.removeprefix("line ")):
+            labels = outer | changes.popleft()[1]
         with naming(place):
-            if weights and not _has_weights(words):
+            if weights and not (_has_weights(words) and (tabbed or _are_shares(words))):
                 raise InputError("it does not have a weight for each expert: it may be cut off")
             values = [whole(number_or_text(w)) for w in words[: len(words) // (1 + weights)]]
             pile.add(labels, values, *(("expert", Sign.LINES) if weights else ()))

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from ..formats.brackets import Item, depth
-from ..formats.names import labels_in
-from ..formats.prints import tables_by_rank
+from ..formats.names import announced, labels_in
+from ..formats.prints import BETWEEN_RANKS, tables_by_rank
 from ..source import naming
 from .keys import meaning
 from .options import Options
@@ -31,13 +31,20 @@ def add_items(
             and all(depth(row.value) == 1 for row in rows)
             and (tables := tables_by_rank(rows))
         ):
+            shown = Sign.SPLITS if BETWEEN_RANKS.search(first[0].title) else Sign.BY_RANK
             for table in tables:
-                pile.add(outer | labels_in(table.title), table.value, "count", Sign.BY_RANK)
+                pile.add(outer | labels_in(table.title), table.value, "count", shown)
             return
         items = iter(rows)
     named = titled and depth(first[0].value) > 1 and first[0].title != first[1].title
+    both_ways = {meaning(_key(item.title))[1] for item in first} == {Sign.SPLITS, Sign.RECEIVED}
     labels, key = outer, ""
     for title, value, place in items:
+        if both_ways and meaning(_key(title))[1] is Sign.RECEIVED:
+            pile.unused[_key(title)] = None
+            continue
+        if len(first) == 1 and not announced(title) and labels_in(title).keys() - {"layer"}:
+            title = _key(title)  # a note, such as "bytes per token: 8192"
         if title and not isinstance(value, dict):
             key = _key(title)
             if re.fullmatch("[0-9]{1,18}", title):
