@@ -72,6 +72,16 @@ def test_check_reads_a_pipe(tetris):
     assert json.loads(result.stdout)["valid"] == 3
 
 
+@pytest.mark.parametrize("settling_ps", [0, 4_000_000, 10_000_000])
+def test_check_allows_a_run_the_time_in_which_its_first_paths_settled(tetris, settling_ps):
+    warm = schedule([[0, 10**6], [0, 0]], delay="10us", initial="1")
+    run = replace(warm, measured=Measurement(10_000, 1))
+    run.table["start_ps"] += settling_ps
+    run.table["end_ps"] += settling_ps
+    save_schedules("run.jsonl", [run])
+    assert "over the bound: mean 1.0000, worst 1.0000" in tetris("check", "run.jsonl").out
+
+
 def test_check_gives_a_measured_runs_lateness_and_fails_an_early_grant(tetris):
     run = replace(schedule([[0, 10**6], [0, 0]], label="dawn"), measured=Measurement(10_000, 1))
     run.table["start_ps"] += 70_000

@@ -5,8 +5,10 @@ It stops at the first fault, names it, and exits with status 1.
 
 import argparse
 from collections.abc import Iterator
+from dataclasses import replace
 
 from tetris_scheduler import InputError, InvalidSchedule, Schedule, load_schedules, validate
+from tetris_scheduler.model.alignment import aligned_plan
 from tetris_scheduler.model.timing import Matrix
 from tetris_scheduler.model.validate import late_cycles
 from tetris_scheduler.traffic.source import Source
@@ -42,8 +44,9 @@ def run(args: argparse.Namespace) -> None:
         except InvalidSchedule as fault:
             label = "" if schedule.label in (None, str(count)) else f" ({schedule.label!r:.80})"
             raise InvalidSchedule(f"{args.schedules}, schedule {count}{label}: {fault}") from fault
-        count, total = count + 1, total + schedule.over_bound
-        worst, relayed = max(worst, schedule.over_bound), relayed or schedule.relays
+        ratio = _over_bound(schedule)
+        count, total = count + 1, total + ratio
+        worst, relayed = max(worst, ratio), relayed or schedule.relays
         if schedule.measured:
             latest = max(latest or 0, late_cycles(schedule))
 
@@ -51,12 +54,19 @@ def run(args: argparse.Namespace) -> None:
         ratios = {"mean_over_bound": total / count, "worst_over_bound": worst}
         say_json({"valid": count, **ratios, "late_cycles": latest})
     else:
-        lateness = "" if latest is None else f"; latest grant: {latest:g} cycles"
+        lateness = "" if latest is None else f"; latest grant: {latest:g} cycles late"
         say(
             f"{counted(count, 'valid schedule')}; "
             f"over the {'direct ' * relayed}bound: mean {total / count:.4f}, worst {worst:.4f}"
             f"{lateness}"
         )
+
+
+def _over_bound(schedule: Schedule) -> float:
+    """A run is held to the bound that `tetris run` shows, which allows for settling paths."""
+    if not schedule.measured:
+        return schedule.over_bound
+    return replace(schedule, lower_bound_ps=aligned_plan(schedule).lower_bound_ps).over_bound
 
 
 def _with_demands(args: argparse.Namespace) -> Iterator[tuple[Schedule, Matrix | None]]:
