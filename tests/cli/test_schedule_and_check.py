@@ -65,6 +65,31 @@ def test_faults_and_tenants_may_be_listed_with_commas(tetris):
     )
 
 
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("instances: {A: mzi}\nports:\n  in0: A,in0\n", "after --fabric"),
+        ('{"instances": {"A": "mzi"}}', "after --fabric"),
+        ('{"format": "tetris-fabric", "version": 1}', "after --fabric"),
+        (
+            '{"format": "tetris-calibration", "fabric": {"format": "tetris-fabric"}}',
+            "--calibration",
+        ),
+        ("# instances: 2\n0,1\n-1,0\n", "-1 is negative"),
+    ],
+)
+def test_a_chips_file_in_place_of_the_demand_is_sent_to_its_option(tetris, text, advice):
+    Path("chip").write_text(text, encoding="utf-8")
+    status, _, err = tetris("schedule", "chip")
+    assert status == 2 and advice in err
+
+
+def test_help_names_the_version_and_the_schedulers(tetris):
+    assert "--version" in tetris("--help").out
+    assert "solstice" in tetris("schedule", "--help").out
+    assert "a schedule file" in " ".join(tetris("run", "--help").out.split())
+
+
 def test_check_reads_a_pipe(tetris):
     command = [sys.executable, "-m", "tetris_host.cli", "check", "-", "--json"]
     plans = tetris("schedule", "demand.npy", "--json").out

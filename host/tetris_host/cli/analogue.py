@@ -26,7 +26,7 @@ def add_drive_arguments(parser: argparse.ArgumentParser) -> Group:
         "--drive",
         choices=["pins", "dac"],
         help="what moves the twin's elements (default: pins, or dac with a calibration); "
-        "a board is checked against it",
+        "a board that was built for the other is refused",
     )
     group.add_argument(
         "--calibration",
@@ -64,7 +64,8 @@ def add_chip_arguments(group: Group) -> None:
         "--chip-settle",
         type=arguments.time_ps,
         metavar="TIME",
-        help="its elements' switching time (default: the plan's delay; behind a DAC, 10us)",
+        help="the time that the twin's elements take to switch "
+        "(default: the plan's delay, or 10us with DACs)",
     )
 
 

@@ -100,7 +100,7 @@ def add_stuck_argument(group: argparse._ActionsContainer) -> None:
         action="extend",
         default=[],
         metavar="ELEMENT=STATE,...",
-        help="go around elements that have failed in bar, in cross or in neither",
+        help="go around failed elements, as in 5=bar; STATE is bar, cross or neither",
     )
 
 

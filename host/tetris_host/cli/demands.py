@@ -1,12 +1,14 @@
 """The options of every command that reads, generates or saves demand matrices."""
 
 import argparse
+import re
 import sys
 from collections.abc import Collection
 from typing import Any, get_args
 
 from tqdm import tqdm
 
+from tetris_scheduler import InputError
 from tetris_scheduler.model.timing import Matrix
 from tetris_scheduler.traffic import Trace, generate, read_trace, write_trace
 from tetris_scheduler.traffic.formats.hints import DecimalMark, Labels, parse_unit
@@ -17,20 +19,21 @@ from .arguments import checked
 from .guards import refuse_options
 from .output import counted, note
 
+_NETLIST = re.compile(rb'^instances:|"instances"\s*:\s*\{', re.MULTILINE)
 _GENERATOR_OPTIONS = {
     "layers": (int, "matrices to make"),
     "tokens": (int, "tokens in a layer, over all ports"),
-    "experts": (int, "experts in a layer (default: one a port)"),
+    "experts": (int, "experts in a layer (default: one for each port)"),
     "top_k": (int, "experts that each token picks"),
     "skew": (float, "spread of the experts' log popularity; 0 is uniform"),
     "drift": (float, "change in popularity from layer to layer, from 0 (none) to 1 (afresh)"),
-    "hidden": (int, "hidden size; a token is twice as many bytes"),
+    "hidden": (int, "values in a token, of two bytes each"),
     "seed": (int, "the same seed gives the same traffic"),
 }
 
 
 def add_demand_arguments(
-    parser: argparse.ArgumentParser, *, metavar: str = "DEMAND", optional: bool = False
+    parser: argparse.ArgumentParser, *, optional: bool = False, or_schedules: bool = False
 ) -> None:
     """Add `demand`, a `Source`, and the options that say how to read it.
 
@@ -39,10 +42,11 @@ def add_demand_arguments(
     """
     parser.add_argument(
         "demand",
-        metavar=metavar,
+        metavar="DEMAND",
         type=Source,
         nargs="?" if optional else None,
-        help="bytes from row to column: .npy, .npz, JSON, CSV, text, or - for standard input",
+        help="matrices or flows of bytes (.npy, .npz, JSON, CSV or text), "
+        f"{'a schedule file, ' * or_schedules}or - for standard input",
     )
     add_reading_arguments(parser)
 
@@ -56,7 +60,9 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         help="what an entry counts, such as KiB, MB or 8192 (default: a byte)",
     )
     group.add_argument(
-        "--combine", action="store_true", help="transpose: the combine phase of an MoE dispatch"
+        "--combine",
+        action="store_true",
+        help="transpose, to turn an MoE layer's dispatch into its combine phase",
     )
     group.add_argument(
         "--decimal", choices=get_args(DecimalMark), help="the decimal mark, if 1,234 is ambiguous"
@@ -77,18 +83,36 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_demands(args: argparse.Namespace) -> Trace:
-    trace = read_trace(
-        args.demand,
-        unit=args.unit,
-        combine=args.combine,
-        decimal=args.decimal,
-        labels=args.labels,
-        axes=args.axes,
-        columns=args.columns,
-    )
+    try:
+        trace = read_trace(
+            args.demand,
+            unit=args.unit,
+            combine=args.combine,
+            decimal=args.decimal,
+            labels=args.labels,
+            axes=args.axes,
+            columns=args.columns,
+        )
+    except InputError as error:
+        if mistaken := _mistaken_for_a_demand(Source.of(args.demand)):
+            raise InputError(f"{args.demand} is {mistaken}") from error
+        raise
     for line in trace.notes:
         note(line)
     return trace
+
+
+def _mistaken_for_a_demand(file: Source) -> str | None:
+    """What a file that could not be read is instead, and where it belongs."""
+    try:
+        head = b"" if file.holds_schedules() else file.head()
+    except (InputError, OSError):
+        return None
+    if b'"tetris-calibration"' in head:
+        return "a calibration, and a demand is needed here; a calibration goes after --calibration"
+    if b'"tetris-fabric"' in head or _NETLIST.search(head):
+        return "a fabric, and a demand is needed here; a fabric goes after --fabric"
+    return None
 
 
 def refuse_reading_options(

@@ -25,7 +25,8 @@ def add_netlist_arguments(group: argparse._ActionsContainer) -> None:
         "--switch",
         action="append",
         metavar="COMPONENT[=A:B,C:D]",
-        help="a netlist's switch, and the ports that bar joins, as in mzi=o2:o3,o1:o4",
+        help="which component of a netlist is the 2x2 element, and the ports that its bar joins, "
+        "as in mzi=o2:o3,o1:o4",
     )
     group.add_argument(
         "--passive",
@@ -40,7 +41,7 @@ def add_netlist_arguments(group: argparse._ActionsContainer) -> None:
             metavar="PORT,...",
             help=f"a netlist's {side}s, from port 0 on, as in {example}",
         )
-    group.add_argument("--top-cell", metavar="CELL", help="the chip, among a netlist's cells")
+    group.add_argument("--top-cell", metavar="CELL", help="which cell of a netlist is the chip")
 
 
 def netlist_options(args: argparse.Namespace) -> Options:

@@ -16,6 +16,7 @@ from tetris_scheduler import (
     schedule_many,
     validate,
 )
+from tetris_scheduler.algorithms import BUILT_IN, RELAYING
 from tetris_scheduler.model.problem import TOLERANCE, Objective
 from tetris_scheduler.model.switch import switch_for, wiring_of
 from tetris_scheduler.planning.tenants import tenant_ports
@@ -34,16 +35,24 @@ from .output import note
 
 
 def add_planning_arguments(
-    parser: argparse.ArgumentParser, *, optional: bool = False, for_device: bool = False
+    parser: argparse.ArgumentParser,
+    *,
+    optional: bool = False,
+    for_device: bool = False,
+    or_schedules: bool = False,
 ) -> None:
     """Add the positional `demand`, how to read it, and how to plan it.
 
     With `for_device`, there is a --ports too, and the default --delay depends on the drive.
     """
-    add_demand_arguments(parser, optional=optional)
+    add_demand_arguments(parser, optional=optional, or_schedules=or_schedules)
     group = parser.add_argument_group("planning")
     group.add_argument(
-        "--algorithm", default="tetris", metavar="NAME", help="the scheduler (default: tetris)"
+        "--algorithm",
+        default="tetris",
+        metavar="NAME",
+        help=f"the scheduler: {', '.join(BUILT_IN | RELAYING)}, or your own as FILE.py:FUNCTION "
+        "(default: tetris)",
     )
     group.add_argument(
         "--bandwidth",
@@ -113,7 +122,7 @@ def add_planning_arguments(
         **arguments.listed(arguments.checked(tenant_ports)),
         default=[],
         metavar="FIRST-LAST,...",
-        help="keep these aligned blocks of ports apart from each other",
+        help="keep blocks of ports, such as 0-3,4-7, from disturbing each other",
     )
 
 

@@ -38,7 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, metavar="FILE", help="default: BOARD-PORTS[-FABRIC][-dac].bit"
     )
     parser.add_argument(
-        "--list-pins", action="store_true", help="check and list the wiring, and build nothing"
+        "--list-pins",
+        action="store_true",
+        help="check and list the pins, and build nothing; this too needs the bitstream extra",
     )
     parser.add_argument("--json", action="store_true", help="print JSON, one object a line")
     add_gateware_arguments(parser, ports="the board's")

@@ -26,9 +26,9 @@ from ..output import counted, note, progress, say, say_json, say_table
 from ..sources import add_source_arguments, open_source, uses_source
 
 EXAMPLE = """
-tetris calibrate -o chip.json && tetris run demand.npy --calibration chip.json
+tetris calibrate -o voltages.json && tetris run demand.npy --calibration voltages.json
 tetris calibrate --fabric piloss --ports 4 --dead 5 -o piloss.json
-tetris calibrate --device /dev/ttyUSB0 --meter bench.py:Meter --delay 1ms -o chip.json
+tetris calibrate --device /dev/ttyUSB0 --meter bench.py:Meter --delay 1ms -o voltages.json
 tetris calibrate --source qontrol:COM3 --limit-volts 6 --fabric chip.yml --meter bench.py:Meter
 """
 
@@ -38,7 +38,11 @@ MOST_NAMED = 3
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "-o", "--output", default="calibration.json", metavar="FILE", help="(default: %(default)s)"
+        "-o",
+        "--output",
+        default="calibration.json",
+        metavar="FILE",
+        help="where to save the voltages (default: %(default)s)",
     )
     parser.add_argument(
         "--meter",
@@ -70,7 +74,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_device_arguments(parser, default="twin")
     add_source_arguments(parser)
     group = parser.add_argument_group("the twin")
-    group.add_argument("--drive", choices=["dac"], default="dac", help="the only kind to calibrate")
+    group.add_argument(
+        "--drive", choices=["dac"], default="dac", help="always dac, since pins need no calibration"
+    )
     add_chip_arguments(group)
 
 

@@ -17,12 +17,18 @@ from ..sources import add_source_arguments, open_source, uses_source
 
 EXAMPLE = """
 tetris connect 0:3 1:2 --device /dev/ttyUSB0
-tetris connect 0:3 --source qontrol:COM3 --limit-volts 6 --calibration chip.json
+tetris connect 0:3 --source qontrol:COM3 --limit-volts 6 --calibration voltages.json
 """
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("pairs", nargs="+", type=arguments.pair, metavar="SRC:DST")
+    parser.add_argument(
+        "pairs",
+        nargs="+",
+        type=arguments.pair,
+        metavar="SRC:DST",
+        help="an input and an output, from 0",
+    )
     parser.add_argument(
         "--rearrange", action="store_true", help="let live circuits go briefly dark, and move"
     )

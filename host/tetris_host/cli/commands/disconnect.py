@@ -22,7 +22,13 @@ tetris disconnect --all --device /dev/ttyUSB0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("circuits", nargs="*", type=_circuit, metavar="SRC[:DST]")
+    parser.add_argument(
+        "circuits",
+        nargs="*",
+        type=_circuit,
+        metavar="SRC[:DST]",
+        help="a circuit, or just its input",
+    )
     parser.add_argument("--all", action="store_true", help="every circuit")
     add_device_arguments(parser, required=False)
     group = add_source_arguments(parser)

@@ -17,15 +17,19 @@ from ..saving import add_rows_argument
 
 EXAMPLE = """
 tetris export measured.jsonl -o circuits.csv
-tetris export plans.jsonl --rows changes --calibration chip.json -o changes.csv
+tetris export plans.jsonl --rows changes --calibration voltages.json -o changes.csv
 """
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("schedules", help="a schedule file, or - for standard input")
-    parser.add_argument("-o", "--output", metavar="FILE", help="(default: standard output)")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="the CSV file (default: standard output)"
+    )
     add_rows_argument(parser)
-    parser.add_argument("--calibration", metavar="FILE", help="gives each change its volts")
+    parser.add_argument(
+        "--calibration", metavar="FILE", help="add the volts of each change, from this calibration"
+    )
     add_fabric_arguments(
         parser.add_argument_group("the elements' names"), default="the schedule's own"
     )

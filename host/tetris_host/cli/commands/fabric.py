@@ -18,7 +18,7 @@ from tetris_scheduler.units import parse_loss_db
 from .. import arguments
 from ..fabrics import add_netlist_arguments, netlist_options
 from ..guards import refuse_other_format, refuse_to_replace
-from ..output import note, say
+from ..output import counted, note, say
 
 EXAMPLE = """
 tetris fabric spanke-benes --ports 6
@@ -87,7 +87,10 @@ def _facts(fabric: Fabric) -> Iterator[tuple[str, str]]:
         yield "loss of a pair", f"{_between(*found.best_loss_db)} dB on its best path"
     if fabric.channels:
         push_pull = sum(len(own) == 2 for own in fabric.channels)
-        yield "DAC channels", f"{fabric.elements + push_pull} ({push_pull} push-pull pairs)"
+        yield (
+            "DAC channels",
+            f"{fabric.elements + push_pull} ({counted(push_pull, 'push-pull pair')})",
+        )
 
 
 def _between(least: float, most: float) -> str:

@@ -1,4 +1,4 @@
-"""Measure the control path, and the whole path from a demand to its first grant.
+"""Measure how quickly a controller reacts, and the time from a demand to its first grant.
 
 It moves elements and raises grants, so give it your chip's --delay.
 
@@ -36,7 +36,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--ports", type=number(2), metavar="N", help="the twin's port count (default: 8)"
     )
     parser.add_argument(
-        "--samples", type=number(10, 10**6), default=100, metavar="N", help="probes (default: 100)"
+        "--samples",
+        type=number(10, 10**6),
+        default=100,
+        metavar="N",
+        help="trials, or probes, of each measure (default: 100)",
     )
     parser.add_argument(
         "--completion",

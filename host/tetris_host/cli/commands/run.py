@@ -50,7 +50,7 @@ Prepared = tuple[Controller, Iterator[Schedule], int]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_planning_arguments(parser, for_device=True)
+    add_planning_arguments(parser, for_device=True, or_schedules=True)
     add_device_arguments(parser, default="twin")
     add_drive_arguments(parser)
     group = parser.add_argument_group("running")

@@ -17,7 +17,7 @@ from ..saving import add_output_arguments, check_output, save_or_drain
 
 EXAMPLE = """
 tetris schedule demand.npy --bandwidth 400Gbps --delay 1us -o plans.jsonl
-tetris schedule demand.npy --fabric chip.yml --calibration chip.json -o plans.jsonl
+tetris schedule demand.npy --fabric chip.yml --calibration voltages.json -o plans.jsonl
 tetris schedule demand.npy --algorithm auto --relay
 """
 

@@ -32,8 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, one check a line")
     add_device_arguments(parser)
     group = parser.add_argument_group("what the board must have, or a twin is to have")
-    group.add_argument("--ports", type=arguments.whole_number(1), metavar="N")
-    group.add_argument("--drive", choices=["pins", "dac"])
+    group.add_argument(
+        "--ports", type=arguments.whole_number(1), metavar="N", help="the port count"
+    )
+    group.add_argument("--drive", choices=["pins", "dac"], help="what moves the elements")
 
 
 def run(args: argparse.Namespace) -> None:

@@ -57,7 +57,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     where.add_argument("--cluster", metavar="ADDRESS", help="run on this Dask scheduler instead")
     group.add_argument(
-        "-o", "--output", default="sweep.csv", metavar="FILE", help="(default: sweep.csv)"
+        "-o",
+        "--output",
+        default="sweep.csv",
+        metavar="FILE",
+        help="the CSV file of results (default: sweep.csv)",
     )
     group.add_argument("--overwrite", action="store_true", help="start afresh, and do not resume")
     _add_synthetic_arguments(parser)

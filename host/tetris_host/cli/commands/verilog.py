@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--endpoint",
         action="store_true",
-        help="in place of the controller, write a transmitter's side of grant and done",
+        help="in place of the controller, write the core that gates a transmitter's stream",
     )
     group.add_argument(
         "--width",
