@@ -67,7 +67,7 @@ def test_uneven_sources_and_monitors_do_not_matter(bench):
         (lambda port, watts: watts[:7], "must give 8 finite powers"),
         (lambda port, watts: watts * np.nan, "must give 8 finite powers"),
         (lambda port, watts: "overload", "not 'overload'"),
-        (lambda port, watts: 1 // 0, "the meter failed: ZeroDivisionError"),
+        (lambda port, watts: 1 // 0, r"the meter failed: ZeroDivisionError.*test_search.py, line"),
     ],
 )
 def test_a_bad_meter_is_explained(bench, spoil, message):

@@ -47,7 +47,7 @@ def opened(
             try:
                 instrument.close()
             except Exception as error:  # not worth the calibration, which has yet to be saved
-                logger.warning("cannot close the %s %s: %s", kind, name, plugins.describe(error))
+                logger.warning("cannot close the %s %s: %s", kind, name, _describe(error))
 
 
 @contextmanager
@@ -57,7 +57,15 @@ def blamed(what: str) -> Iterator[None]:
     except TetrisError:
         raise
     except Exception as error:
-        raise TetrisError(f"{what}: {plugins.describe(error)}") from error
+        raise TetrisError(f"{what}: {_describe(error)}") from error
+
+
+def _describe(error: Exception) -> str:
+    """The error and its line in the lab's code, which lies below our own frames."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals.get("__name__", "").startswith("tetris_host."):
+        frames = frames.tb_next
+    return plugins.describe(error.with_traceback(frames))
 
 
 def numbers(answer: object, count: int, wanted: str) -> Reals:
