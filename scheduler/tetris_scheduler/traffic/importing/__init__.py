@@ -7,7 +7,8 @@ takes four steps:
    lists and in `records`, whose `keys` say what they hold.
 2. `shaping` makes the arrays regular, for example by cutting flat lists into tokens.
 3. Their `axes` are named, by the user or by the `evidence` in the trace.
-4. `moe` parts them into matrices, and `sending` sends the tokens to their experts' `placement`.
+4. `moe` parts them into `steps`, one a matrix, and `sending` takes each token to its experts'
+   `placement`.
 """
 
 import os

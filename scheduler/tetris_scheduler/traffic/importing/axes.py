@@ -97,16 +97,7 @@ def _told(pile: Pile, axes: Axes) -> Reading:
     outer, own = axes[:-count], _padded(pile, axes[-count:])
     levels = _levels(pile)[: len(form.levels) - len(outer)] + outer
     levels = tuple("name" if role in ("#", "##") else role for role in levels)
-    for role in levels:
-        if role not in ("batch", "name") and (levels + own).count(role) > 1:
-            raise InputError(f"its labels give the {role} already, so --axes cannot name it again")
-    if ("k" in own) == ("expert" in own) or {"k", "expert"} & set(outer):
-        raise InputError(
-            "--axes needs k (a token's experts) or else expert (a count for each); "
-            "for flat lists, add --top-k"
-        )
-    if "token" in axes and "expert" in axes:
-        raise InputError("a token's experts are listed along the axis k, as in --axes token,k")
+    _check_roles(levels, outer, own)
     last = "k" if "k" in own else "expert"
     if form.content == ("count" if last == "k" else "expert"):
         raise InputError(f"its key says that it has {form.content}s, and --axes says otherwise")
@@ -115,6 +106,20 @@ def _told(pile: Pile, axes: Axes) -> Reading:
     for group in pile.groups.values():
         group.runs = [np.moveaxis(run, own.index(last), -1) for run in group.runs]
     return Reading(levels, (*(role for role in own if role != last), last))
+
+
+def _check_roles(levels: Axes, outer: Axes, own: Axes) -> None:
+    """`outer` are the names that --axes gives to labels, and `own` those of the arrays' axes."""
+    for role in set(levels) - {"batch", "name"}:
+        if (levels + own).count(role) > 1:
+            raise InputError(f"its labels give the {role} already, so --axes cannot name it again")
+    if ("k" in own) == ("expert" in own) or {"k", "expert"} & set(outer):
+        raise InputError(
+            "--axes needs k (a token's experts) or else expert (a count for each); "
+            "for flat lists, add --top-k"
+        )
+    if {"token", "expert"} <= {*outer, *own}:
+        raise InputError("a token's experts are listed along the axis k, as in --axes token,k")
 
 
 def _check_no_label_columns(pile: Pile, axes: Axes, options: Options) -> None:

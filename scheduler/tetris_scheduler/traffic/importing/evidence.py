@@ -62,28 +62,35 @@ def possible_axes(pile: Pile, options: Options) -> list[Axes]:
 
 def _last_axes(pile: Pile, options: Options) -> set[str]:
     """Whether a row lists one token's experts ("k"), or has a count for each ("expert")."""
-    form, width = pile.form, pile.shape[-1]
-    told_counts = form.content == "count" or options.layout in ("counts", "totals")
-    told_routing = options.layout == "routing" or options.top_k
-    if form.content == "expert" or form.per_token:
-        # Where nearly all rows repeat an expert, each is a flat list of many tokens.
-        one_token = pile.repeating() < 0.9 and width <= (options.experts or width)
-        certain = told_routing or (form.content and form.per_token)
-        regular = pile.is_even(-1) or form.per_token
-        return {"k"} if regular and (certain or one_token) and not told_counts else set()
-    if not pile.is_even(-1):
+    form = pile.form
+    said_counts = form.content == "count" or options.layout in ("counts", "totals")
+    said_routing = options.layout == "routing" or bool(options.top_k)
+    if not (pile.is_even(-1) or form.per_token):
         return set()
-    if told_counts or told_routing:
-        return {"expert" if told_counts else "k"}
+    if form.content == "expert" or form.per_token:
+        certain = said_routing or (form.content and form.per_token)
+        return {"k"} if not said_counts and (certain or _fits_a_token(pile, options)) else set()
+    if said_counts or said_routing:
+        return {"expert" if said_counts else "k"}
+    return _last_axes_by_values(pile, options)
+
+
+def _fits_a_token(pile: Pile, options: Options) -> bool:
+    """Where nearly all rows repeat an expert, each is a flat list of many tokens."""
+    return pile.repeating() < 0.9 and pile.shape[-1] <= (options.experts or pile.shape[-1])
+
+
+def _last_axes_by_values(pile: Pile, options: Options) -> set[str]:
+    *outer, width = pile.shape
     if width == options.experts:
         return {"expert"}
     if options.experts:
-        return {"k"} if width < options.experts and pile.repeating() < 0.9 else set()
+        return {"k"} if _fits_a_token(pile, options) else set()
     # A rank holds at least one expert, so one table of counts has no more rows than columns.
-    tall = math.prod(pile.shape[:-1]) > width or options.tokens
-    tall = tall or (len(pile.groups) > 1 and pile.form.levels != ("rank",))
+    several = len(pile.groups) > 1 and pile.form.levels != ("rank",)
+    tall = math.prod(outer) > width or several or options.tokens
     most = pile.greatest()
-    if len(pile.shape) == 1 or not tall or pile.repeating() or most >= MOST_EXPERTS:
+    if not (outer and tall) or pile.repeating() or most >= MOST_EXPERTS:
         return {"expert"}
     # Rows of small, different numbers may be either. Routing shows itself by using every expert.
     return {"k"} if most >= width and pile.uses_all(most + 1) else {"k", "expert"}
@@ -93,14 +100,11 @@ def _routing(pile: Pile, options: Options) -> list[Axes]:
     form, shape = pile.form, pile.shape
     left = _Candidates(_ROUTING, len(shape))
 
-    def length(axes: Axes, role: str) -> int | None:
-        return shape[axes.index(role)] if role in axes else None
-
     def varies(axes: Axes, role: str) -> bool:
         return role in axes and not pile.is_even(axes.index(role) - len(axes))
 
     left.require(lambda axes: "token" in axes or len(axes) == 1)
-    left.require(lambda axes: (length(axes, "layer") or 0) <= MOST_LAYERS)
+    left.require(lambda axes: "layer" not in axes or shape[axes.index("layer")] <= MOST_LAYERS)
     left.require(lambda axes: not varies(axes, "layer"))
     if form.has_layers:
         left.rule_out("layer")
@@ -112,8 +116,7 @@ def _routing(pile: Pile, options: Options) -> list[Axes]:
     if fixed and form.dimensions > 2:
         left.require(lambda axes: axes[-3:] == fixed)
     left.prefer(lambda axes: varies(axes, "token"))  # prompts differ in length
-    if options.layers:
-        left.prefer(lambda axes: length(axes, "layer") == options.layers)
+    left.prefer(lambda axes: _has_the_stated_layers(axes, pile, options))
     if len(shape) == 3:
         # vLLM's order is taken if it gives more tokens than layers, and the other is unlikely.
         first, second, _ = shape
@@ -126,36 +129,48 @@ def _routing(pile: Pile, options: Options) -> list[Axes]:
 def _counting(pile: Pile, options: Options) -> list[Axes]:
     form, shape = pile.form, pile.shape
     left = _Candidates(_COUNTING, len(shape))
-    layered = form.has_layers or "name" in form.levels
-    totals = form.sign is Sign.LOGICAL_COUNT or options.layout == "totals"
+    ranked, layered = "rank" in form.levels, form.has_layers or "name" in form.levels
 
     left.rule_out("layer" if layered else "step")
     left.require(lambda axes: "step" not in axes[1:])
-    if form.sign is Sign.BY_RANK or (form.sign is Sign.SPLITS and "rank" not in form.levels):
-        left.require(lambda axes: axes[-2:] == ("rank", "expert") and "batch" not in axes)
-        return left
-    if form.sign in (Sign.SPLITS, Sign.RECEIVED) and "rank" in form.levels and len(shape) == 2:
+    if form.sign is Sign.BY_RANK or (form.sign is Sign.SPLITS and not ranked):
+        left.require(_has_a_row_for_each_rank)
+    elif form.sign in (Sign.SPLITS, Sign.RECEIVED) and ranked and len(shape) == 2:
         return [("step", "expert")]  # each list of a rank's splits is one all-to-all
-    if form.dimensions == 1 and form.content and form.levels:
+    elif form.dimensions == 1 and form.content and form.levels:
         return left[-1:]  # counts under the same labels add up
-    if len(shape) == form.dimensions:  # no label comes again, as it would in another step
-        left.require(lambda axes: "step" not in axes or "rank" in axes)
-    if "rank" in form.levels:
-        left.rule_out("rank")
-    elif totals:
+    else:
+        if len(shape) == form.dimensions:  # no label comes again, as it would in another step
+            left.require(lambda axes: "step" not in axes or "rank" in axes)
+        if ranked:
+            left.rule_out("rank")
+        else:
+            _find_senders(left, pile, options, layered=layered)
+    return left
+
+
+def _find_senders(left: _Candidates, pile: Pile, options: Options, *, layered: bool) -> None:
+    """For counts whose labels give no rank: whether an axis does, or they are totals."""
+    if pile.form.sign is Sign.LOGICAL_COUNT or options.layout == "totals":
         left.rule_out("rank")
         left.rule_out("step")
         left.prefer(lambda axes: "layer" in axes)
-    else:
-        left.prefer(lambda axes: layered or "layer" in axes or "rank" in axes)
-        if options.layers and not layered and len(shape) > 1:
-            matching = [at for at, size in enumerate(shape[:-1]) if size == options.layers]
-            left.prefer(lambda axes: "layer" in (axes[at] for at in matching))
-        if options.even_senders and len(shape) == 2:
-            left.prefer(lambda axes: "layer" in axes)
-        elif options.layout == "counts" or _rows_seem_ranks(pile, options, layered=layered):
-            left.prefer(lambda axes: axes[-2:] == ("rank", "expert") and "batch" not in axes)
-    return left
+        return
+    if not layered:
+        left.prefer(lambda axes: "layer" in axes or "rank" in axes)
+        left.prefer(lambda axes: _has_the_stated_layers(axes, pile, options))
+    if options.even_senders and len(pile.shape) == 2:
+        left.prefer(lambda axes: "layer" in axes)
+    elif options.layout == "counts" or _rows_seem_ranks(pile, options, layered=layered):
+        left.prefer(_has_a_row_for_each_rank)
+
+
+def _has_the_stated_layers(axes: Axes, pile: Pile, options: Options) -> bool:
+    return "layer" in axes and pile.shape[axes.index("layer")] == options.layers
+
+
+def _has_a_row_for_each_rank(axes: Axes) -> bool:
+    return axes[-2:] == ("rank", "expert") and "batch" not in axes
 
 
 def _rows_seem_ranks(pile: Pile, options: Options, *, layered: bool) -> bool:

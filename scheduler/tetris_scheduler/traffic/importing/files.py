@@ -58,21 +58,25 @@ def _file_labels(sources: Sequence[Source], pile: Pile) -> list[Labels]:
         return [{}]
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("a file is given twice")
-    found = [labels_in(path.parent.name) | labels_in(path.name) for path in paths]
-    varying = [word for word in found[0] if len({own.get(word) for own in found}) > 1]
-    for path, own in zip(paths, found, strict=True):
-        for word in set(varying) - own.keys():
-            raise InputError(f"{path}: its name has no {word}, as that of {paths[0]} has")
-    labels: list[Labels] = [{word: own[word] for word in varying} for own in found]
+    labels = _labels_that_differ(paths)
     if len({tuple(own.values()) for own in labels}) == len(paths):
         return labels
     names = [path.name.partition(".")[0] for path in paths]
-    if not varying and len(set(names)) < len(names):
+    if not labels[0] and len(set(names)) < len(names):
         names = [str(path) for path in paths]
     if numbers := numbers_in(names):
         level = "layer" if names[0].startswith("expert_weights_") else "file"  # as ESFT names them
         return [own | {level: number} for own, number in zip(labels, numbers, strict=True)]
     return [own | {"file": name} for own, name in zip(labels, names, strict=True)]
+
+
+def _labels_that_differ(paths: list[Path]) -> list[Labels]:
+    found = [labels_in(path.parent.name) | labels_in(path.name) for path in paths]
+    varying = [word for word in found[0] if len({own.get(word) for own in found}) > 1]
+    for path, own in zip(paths, found, strict=True):
+        for word in set(varying) - own.keys():
+            raise InputError(f"{path}: its name has no {word}, as that of {paths[0]} has")
+    return [{word: own[word] for word in varying} for own in found]
 
 
 def _add_arrays(source: Source, labels: Labels, walker: Walker, hints: Hints) -> None:
@@ -84,7 +88,6 @@ def _add_arrays(source: Source, labels: Labels, walker: Walker, hints: Hints) ->
     for at, array in enumerate(stored):
         own = labels | {"#": at} if len(stored) > 1 else labels
         if hints.columns and len(array.shape) == 2:
-            for row in array.mapped():
-                walker.walk({f"column {at}": value for at, value in enumerate(row.tolist())}, own)
+            walker.walk_nameless_rows((row.tolist() for row in array.mapped()), own)
         else:
             walker.walk(array.mapped(), own)

@@ -1,32 +1,21 @@
-"""From a pile to a trace: parting it into matrices, and checking it against the options."""
+"""From a pile to a trace: its ranks and experts, checked against the options."""
 
-import math
-from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...fabric import MAX_PORTS
 from ...model.timing import Matrix
-from ..formats.names import in_order, labels_in
-from ..limits import MAX_ARRAYS, MAX_EXPERTS
+from ..limits import MAX_EXPERTS
 from ..trace import Trace, not_used
 from .axes import Reading, choose_reading
 from .options import Layout, Options, too_large
 from .pile import Pile, Sign
 from .placement import Placement, read_placement
-from .sending import Part, add_counts, blocks, count_rows, route
+from .sending import add_counts, blocks, count_rows, route
 from .shaping import shape_pile
-
-
-class _Step(NamedTuple):
-    """All that goes into one matrix."""
-
-    label: str
-    layer: Any
-    parts: list[Part]
+from .steps import Step, part_into_steps
 
 
 def import_pile(pile: Pile, options: Options) -> tuple[Layout, Trace]:
@@ -35,7 +24,7 @@ def import_pile(pile: Pile, options: Options) -> tuple[Layout, Trace]:
     options = shape_pile(pile, options, placement)
     reading = choose_reading(pile, options)
     options.check_layout(reading.layout)
-    steps = _steps(pile, reading)
+    steps = part_into_steps(pile, reading)
     layers = list(dict.fromkeys(step.layer for step in steps))
     if options.layers not in (None, len(layers)) and "layers" not in pile.facts:
         raise InputError(f"it has {len(layers)} layers, and --layers says {options.layers}")
@@ -66,49 +55,8 @@ def import_pile(pile: Pile, options: Options) -> tuple[Layout, Trace]:
     return reading.layout, trace
 
 
-def _steps(pile: Pile, reading: Reading) -> list[_Step]:
-    """Part the data by its layers and steps. The other axes add up."""
-    apart = [at for at, role in enumerate(reading.axes) if role in ("layer", "step")]
-    moved = apart + [at for at, role in enumerate(reading.axes) if role == "rank"]
-    parts: dict[tuple[tuple[str, Any], ...], list[Part]] = defaultdict(list)
-    keys = {str(key): key for key in pile.groups}
-    for key in map(keys.__getitem__, in_order(keys)):
-        outer, before = dict(zip(reading.levels, key, strict=True)), 0
-        first = outer.pop("rank", 0)
-        if type(first) is not int:
-            raise InputError(f"{str(first)[:40]!r} has no rank's number in it")
-        outer = {role: value for role, value in outer.items() if role not in ("batch", "token")}
-        for run in pile.groups[key].runs:
-            view = np.moveaxis(run, moved, range(len(moved)))
-            if len(parts) + math.prod(view.shape[: len(apart)]) > 10 * MAX_ARRAYS:
-                raise InputError(f"it would give over {10 * MAX_ARRAYS:,} matrices: check --axes")
-            for index in np.ndindex(view.shape[: len(apart)]):
-                own = {
-                    reading.axes[a]: i + before * (a == 0)
-                    for a, i in zip(apart, index, strict=True)
-                }
-                values = view[index] if len(moved) > len(apart) else view[index][None]
-                rank = before if reading.axes[0] == "rank" else first
-                named = sorted((outer | own).items(), key=lambda label: label[0] == "layer")
-                parts[tuple(named)].append(Part(rank, values))
-            before += len(run)
-    roles = [role for role, _ in next(iter(parts))]
-    shown = [role for role in roles if role == "layer" or len({dict(k)[role] for k in parts}) > 1]
-    steps: dict[str, _Step] = {}
-    for labels, own_parts in parts.items():
-        words = (_word(role, value) for role, value in labels if role in (shown or roles))
-        label, layer = " ".join(words), dict(labels).get("layer", dict(labels).get("name"))
-        number = labels_in(layer).get("layer", layer) if isinstance(layer, str) else layer
-        steps.setdefault(label, _Step(label, number, [])).parts.extend(own_parts)
-    return [steps[label] for label in in_order(steps)]
-
-
-def _word(role: str, value: Any) -> str:
-    return f"{role} {value}" if str(value).isdigit() and role != "name" else str(value)
-
-
 def _ports_and_ranks(
-    pile: Pile, reading: Reading, steps: list[_Step], options: Options
+    pile: Pile, reading: Reading, steps: list[Step], options: Options
 ) -> tuple[int, int]:
     """The ranks are 0 if the trace names no senders. With fewer ports, neighbours share one."""
     if "rank" not in reading.levels + reading.axes:
@@ -130,26 +78,34 @@ def _ports_and_ranks(
             f"it is from {ranks:,} ranks: --ports must divide that, and be at most {MAX_PORTS} "
             "(if the rows are layers, pass --axes layer,expert and --even-senders)"
         )
-    # A list of tokens or of flows need not mention an idle rank in every layer.
-    dense = reading.layout == "counts" and pile.form.sign not in (Sign.LISTED, Sign.LISTED_BY_RANK)
-    for some in [[step] for step in steps] if dense else [steps]:
-        seen = _senders(some) | (set() if dense else pile.file_ranks)
-        if len(seen) < ranks and pile.form.sign is not Sign.LISTED_BY_RANK:
-            where = f" for {some[0].label}" if dense and some[0].label else ""
-            raise InputError(
-                f"it has nothing from rank {min(set(range(ranks)) - seen)}{where}: give the files "
-                "of all ranks (a column that is not the sender is left out by --columns NAME=-)"
-            )
-    if not (dense or pile.form.between_ranks):
-        short = [step.label for step in steps if len(_senders([step])) < ranks][:1]
-        pile.assumed += [f"a rank with nothing for {at} was assumed to be idle" for at in short]
-    uneven = ranks == 1 or pile.runs[0].shape[-1] % ranks
-    if "rank" in reading.levels and dense and uneven and not options.ports:
-        raise InputError(f"it is from {ranks} ranks, and some may be missing: pass --ports")
+    if reading.layout == "counts" and pile.form.sign not in (Sign.LISTED, Sign.LISTED_BY_RANK):
+        for step in steps:
+            _check_all_sent(_senders([step]), ranks, step.label)
+        uneven = ranks == 1 or pile.runs[0].shape[-1] % ranks
+        if "rank" in reading.levels and uneven and not options.ports:
+            raise InputError(f"it is from {ranks} ranks, and some may be missing: pass --ports")
+    elif not pile.form.between_ranks:
+        _allow_idle_ranks(pile, steps, ranks)
     return ports, ranks
 
 
-def _senders(steps: list[_Step]) -> set[int]:
+def _allow_idle_ranks(pile: Pile, steps: list[Step], ranks: int) -> None:
+    """A list of tokens, or of the experts that had some, need not mention a rank in every layer."""
+    _check_all_sent(_senders(steps) | pile.file_ranks, ranks)
+    short = [step.label for step in steps if len(_senders([step])) < ranks][:1]
+    pile.assumed += [f"a rank with nothing for {label} was assumed to be idle" for label in short]
+
+
+def _check_all_sent(senders: set[int], ranks: int, label: str = "") -> None:
+    if len(senders) < ranks:
+        raise InputError(
+            f"it has nothing from rank {min(set(range(ranks)) - senders)}"
+            f"{label and f' for {label}'}: give the files of all ranks "
+            "(a column that is not the sender is left out by --columns NAME=-)"
+        )
+
+
+def _senders(steps: list[Step]) -> set[int]:
     parts = (part for step in steps for part in step.parts)
     return {rank + at for rank, values in parts for at in range(len(values))}
 
@@ -162,7 +118,7 @@ def _count_experts(pile: Pile, ports: int) -> int:
     return experts
 
 
-def _check_routing(steps: list[_Step], experts: int, ranks: int, options: Options) -> None:
+def _check_routing(steps: list[Step], experts: int, ranks: int, options: Options) -> None:
     if ranks and options.tokens:
         raise InputError("its tokens are on their ranks already: drop --tokens")
     for label, _, parts in steps:

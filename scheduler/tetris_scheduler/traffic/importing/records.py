@@ -2,6 +2,7 @@
 
 import base64
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any
@@ -63,6 +64,11 @@ class Walker:
         """Walk a table's row, whose header has been through --columns already."""
         self._walk_object(row, labels, "", self._kinds(tuple(row), renamed=True))
 
+    def walk_nameless_rows(self, rows: Iterable[Any], labels: Labels) -> None:
+        """Walk rows whose columns have only the names that --columns gives them."""
+        for row in rows:
+            self.walk({f"column {at}": cell for at, cell in enumerate(row)}, labels)
+
     def _sort_keys(self, keys: tuple[str, ...], *, renamed: bool = False) -> Keys:
         self.keys.update(keys)
         names = list(keys) if renamed else self._hints.renamed(keys)
@@ -77,39 +83,48 @@ class Walker:
         if "batch" in own:
             own["batch"] = outer.get("batch"), own["batch"]
         labels = outer | own
-        nested = [name for name, _ in kinds.labels if isinstance(fields[name], _CONTAINERS)]
-        # Beside a layer and a token's experts, a number that varies can only tell tokens apart.
-        explained = "layer" in labels and (
-            "token" in labels or not kinds.data or _is_list("", fields[kinds.data[0][0]])
-        )
-        for name in kinds.others:
-            if isinstance(value := fields[name], _CONTAINERS):
-                nested.append(name)
-            elif "layer" not in labels and type(value) is str and _MODULE.fullmatch(value):
-                labels["layer"] = value  # a module's path, such as model.layers.3.mlp
-            else:
-                self._note(name, value, explained=explained or len(kinds.data) > 1)
-        if kinds.numbered and isinstance(fields[kinds.numbered[0]], _CONTAINERS):
-            nested += kinds.numbered
+        nested = self._account_for_others(fields, kinds, labels)
+        # Traffic is sought under known names first, then under unknown ones, then as numbers.
         taken = self._take_lists(fields, kinds, labels)
         chosen = [name for name in nested if self._names_data(fields[name])]
         if not (taken or chosen):
-            # A flat list under an unknown key is traffic only in a record that has a label.
             labelled = bool(own) and not kinds.states_facts
             chosen = [name for name in nested if _is_data(name, fields[name], labelled)]
             taken = not chosen and self._take_numbers(fields, kinds, labels, key)
         if not taken:
             for name, _ in kinds.data:
                 self._note(name, fields[name], explained="layer" in labels)
-        if not (taken or chosen or kinds.states_facts) and ("token" in own or "layer" in own):
-            raise InputError(
-                "it has a token or a layer, but no experts or counts under a known name: "
-                "say where they are, as in --columns choices=expert"
-            )
+            if not (chosen or kinds.states_facts) and own.keys() & {"token", "layer"}:
+                raise InputError(
+                    "it has a token or a layer, but no experts or counts under a known name: "
+                    "say where they are, as in --columns choices=expert"
+                )
         self.pile.unused.update(dict.fromkeys(sorted(set(nested) - set(chosen))))
         for name in in_order(chosen):
             with naming(f"layer {quoted(name)}" if name.isdigit() else quoted(name)):
                 self._descend(name, fields[name], labels, key, alone=len(chosen) == 1)
+
+    def _account_for_others(self, fields: dict[str, Any], kinds: Keys, labels: Labels) -> list[str]:
+        """Note the single values of unknown meaning, and give the keys that hold more inside.
+
+        A module's path, such as model.layers.3.mlp, is added to `labels` as the layer.
+        """
+        nested = [name for name, _ in kinds.labels if isinstance(fields[name], _CONTAINERS)]
+        # Beside a layer and a token's experts, a number that varies can only tell tokens apart.
+        explained = len(kinds.data) > 1 or (
+            "layer" in labels
+            and ("token" in labels or all(_is_list("", fields[name]) for name, _ in kinds.data))
+        )
+        for name in kinds.others:
+            if isinstance(value := fields[name], _CONTAINERS):
+                nested.append(name)
+            elif "layer" not in labels and type(value) is str and _MODULE.fullmatch(value):
+                labels["layer"] = value
+            else:
+                self._note(name, value, explained=explained)
+        if kinds.numbered and isinstance(fields[kinds.numbered[0]], _CONTAINERS):
+            nested += kinds.numbered
+        return nested
 
     def _labels_of(self, fields: dict[str, Any], kinds: Keys) -> Labels:
         own = Labels()
@@ -143,17 +158,17 @@ class Walker:
         if len(counts) > 1:
             raise InputError("it has two counts: leave one out, with --columns NAME=-")
         if counts and "dst" in labels:
-            own = {name: value for name, value in labels.items() if name != "dst"}
-            self.pile.count(own, labels["dst"], counts[0], Sign.LISTED_BY_RANK)
+            own = labels.copy()
+            self.pile.count(own, own.pop("dst"), counts[0], Sign.LISTED_BY_RANK)
         elif kinds.numbered:
             self._take_numbered({name: fields[name] for name in kinds.numbered}, labels, key)
-        elif kinds.states_facts and not labels:
+        elif not experts or (kinds.states_facts and not labels):
             return False
         elif counts and len(experts) == 1 and "token" not in labels:
             self.pile.count(labels, experts[0], counts[0])
-        elif experts:
+        else:
             self.pile.add(labels, [*map(whole, experts)], "expert", Sign.SINGLE)
-        return bool(experts or kinds.numbered or (counts and "dst" in labels))
+        return True
 
     def _take_numbered(self, fields: dict[str, Any], labels: Labels, key: str) -> None:
         numbers = [number_in(name) or 0 for name in fields]
@@ -240,30 +255,31 @@ class Walker:
 
 def _as_columns(fields: dict[str, Any], kinds: Keys) -> dict[str, Any]:
     """If an object is a table with a list, or pandas' object, for each column: those columns."""
-    listed = [
-        pair for pair in kinds.labels + kinds.data if isinstance(fields[pair[0]], _CONTAINERS)
-    ]
-    if len(listed) < 2 and not (listed and kinds.numbered):
+    known = {n: role for n, role in kinds.labels + kinds.data if isinstance(fields[n], _CONTAINERS)}
+    if len(known) + bool(kinds.numbered) < 2:
         return {}
-    columns = {
-        name: list(value.values()) if isinstance(value, dict) else value
-        for name, value in fields.items()
-        if isinstance(value, _CONTAINERS)
-    }
-    flat = {
-        role
-        for name, role in listed
-        if len(columns[name]) and not isinstance(columns[name][0], _CONTAINERS)
-        if name.casefold() not in _PLURALS and (role != "token" or type(fields[name]) is dict)
-    }
+    flat = {role for name, role in known.items() if _is_column(name, role, fields[name])}
     if not (flat - {"batch", "k", "expert", "count"} or {"expert", "count"} <= flat):
         return {}
-    data = [name for name in (*dict(kinds.data), *kinds.numbered) if name in columns]
-    rows = len(columns[data[0]]) if data else 0
-    columns = {name: column for name, column in columns.items() if len(column) == rows}
-    if not rows or any(name not in columns for name, _ in listed):
+    lengths = {name: len(value) for name, value in fields.items() if isinstance(value, _CONTAINERS)}
+    rows = next((lengths[n] for n in (*dict(kinds.data), *kinds.numbered) if n in lengths), 0)
+    if not rows or {lengths[name] for name in known} != {rows}:
         return {}
-    return {n: c.tolist() if isinstance(c, np.ndarray) else c for n, c in columns.items()}
+    return {name: _members(fields[name]) for name in lengths if lengths[name] == rows}
+
+
+def _is_column(name: str, role: str, value: Any) -> bool:
+    """Whether a key has one label or number for each row. A list of tokens is only their words."""
+    if name.casefold() in _PLURALS or (role == "token" and type(value) is not dict):
+        return False
+    members = value.values() if isinstance(value, dict) else value
+    return not isinstance(next(iter(members), []), _CONTAINERS)
+
+
+def _members(value: Any) -> list[Any]:
+    if isinstance(value, np.ndarray):
+        return list(value.tolist())
+    return list(value.values() if isinstance(value, dict) else value)
 
 
 def _label(value: Any, role: str) -> Any:
@@ -299,7 +315,10 @@ def _is_ragged(value: list[Any]) -> bool:
 
 
 def _is_data(name: str, value: Any, labelled: bool) -> bool:
-    """Whether a key that is not known holds lists of numbers, and not ones known to be others."""
+    """Whether an unknown key holds lists of numbers that may be traffic.
+
+    One flat list counts only if it is `labelled`: in a record that has a layer or the like.
+    """
     if name.isdigit() or role_of(name) == "k":
         return True
     if re.search("weight|score|prob|logit|(?:token|input|output) ids| map", plain(name)):
