@@ -54,10 +54,10 @@ def read_trace(
             trace = _read(source, hints)
         except InputError as error:
             cure = "if it is a trace of tokens, use `tetris import` with --token-bytes"
-            if isinstance(error, Misfit) and not _RAW_TRACE.search(head):
+            if not _RAW_TRACE.search(head):
+                if not isinstance(error, Misfit):
+                    raise
                 cure = f"name an array's --axes, or --columns such as src,dst,bytes,-; {cure}"
-            elif not _RAW_TRACE.search(head):
-                raise
             raise InputError(f"{error} ({cure})") from None
     return trace.transposed() if combine else trace
 

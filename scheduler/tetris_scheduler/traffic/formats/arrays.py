@@ -92,7 +92,7 @@ class Stored:
             return np.memmap(self.handle.file, self.dtype, "r", self.offset, self.shape, order)
 
     def matrices(self, start: int, stop: int) -> NDArray[Any]:
-        """Part of a stack. Reading, unlike mapping, leaves nothing behind in memory."""
+        """Part of a stack. It is read, since the pages of a memory map would stay in memory."""
         ports = self.shape[-1]
         if self.fortran:
             return np.array(self.mapped().reshape(-1, ports, ports)[start:stop], order="C")
@@ -138,7 +138,7 @@ def read_arrays(path: Path, unit: Fraction) -> Trace:
     for array, start, count in zip(arrays, starts, counts, strict=False):
         step = max(1, BLOCK_BYTES * count // array.nbytes)
         for at in range(0, count, step):
-            if not _sound(block := array.matrices(at, min(count, at + step)), unit):
+            if not _in_range(block := array.matrices(at, min(count, at + step)), unit):
                 for index in range(start + at, start + at + len(block)):
                     load(index)
     return Trace(starts[-1], load, _labels(arrays, counts))
@@ -157,7 +157,7 @@ def array_in(data: bytes) -> NDArray[Any]:
 def array_bytes(values: NDArray[Any], unit: Fraction, place: str = "") -> Matrix:
     """A square array of any real type, in whole bytes."""
     integral = values.dtype.kind in "iu"
-    if _sound(values, unit) and unit.denominator == 1 and (integral or unit == 1):
+    if _in_range(values, unit) and unit.denominator == 1 and (integral or unit == 1):
         return (values if integral else np.ceil(values)).astype(np.int64) * np.int64(unit.numerator)
     # A float stands for its shortest decimal: 0.1 MB is 100,000 bytes, and not one more.
     rows = [[int(v) if v % 1 == 0 else Decimal(str(v)) for v in row] for row in _quiet(values)]
@@ -175,7 +175,7 @@ def _quiet(values: NDArray[Any]) -> Iterator[NDArray[Any]]:
         yield from values
 
 
-def _sound(values: NDArray[Any], unit: Fraction) -> bool:
+def _in_range(values: NDArray[Any], unit: Fraction) -> bool:
     least, most = values.min(), values.max()
     return bool(least >= 0 and np.isfinite(most)) and (int(most) + 1) * unit <= MAX_ENTRY
 
@@ -272,13 +272,12 @@ def _trailing_labels(array: Stored, line: bytes) -> list[str] | None:
     for at in range(0, array.nbytes, BLOCK_BYTES):
         block = array.handle.read(array.offset + at, min(BLOCK_BYTES, array.nbytes - at))
         checksum = zlib.crc32(block, checksum)
-    # The data may have been changed in place, through a memory map.
+    # Drop the labels if the data has been changed in place, as a memory map can do.
     return labels if (fields.get("crc32"), (len(labels),)) == (checksum, array.shape[:1]) else None
 
 
-def _zipped_arrays(
-    archive: zipfile.ZipFile, limit: int, check: Callable[[Stored], object]
-) -> list[Stored]:
+def _members(archive: zipfile.ZipFile, limit: int) -> dict[str, zipfile.ZipInfo]:
+    """The archive's arrays by name, if it is a .npz file that unpacks to at most `limit` bytes."""
     members = {
         member.filename.removesuffix(".npy"): member
         for member in archive.infolist()
@@ -295,6 +294,14 @@ def _zipped_arrays(
             f"it would unpack to {total >> 20:,} MiB, and the limit is {limit >> 20:,} MiB: "
             "give it as an uncompressed .npy file"
         )
+    return members
+
+
+def _zipped_arrays(
+    archive: zipfile.ZipFile, limit: int, check: Callable[[Stored], object]
+) -> list[Stored]:
+    """The arrays of a .npz file, unpacked into one temporary file."""
+    members = _members(archive, limit)
     handle = _Handle(tempfile.TemporaryFile())  # noqa: SIM115
     arrays, labels = {}, None
     for name, member in members.items():

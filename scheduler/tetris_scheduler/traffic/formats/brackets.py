@@ -249,7 +249,8 @@ class _Parser:
             return None
         codes = np.frombuffer(run[1].encode(), np.uint8)
         level = np.cumsum((codes == ord("[")).astype(np.int8) - (codes == ord("]")), dtype=np.int32)
-        closing, commas = np.flatnonzero(level < 0), np.flatnonzero((codes == 44) & (level == 0))
+        closing = np.flatnonzero(level < 0)
+        commas = np.flatnonzero((codes == ord(",")) & (level == 0))
         stop = closing[0] if len(closing) else commas[-1] if len(commas) else 0
         if not run[1][:stop].strip():
             return None
@@ -280,6 +281,7 @@ class _Parser:
         return _unique(pairs)
 
     def _hold(self, characters: int) -> None:
+        """Count text that is kept as Python objects, and refuse more than `most_loose` of it."""
         self._loose += characters
         if self._most_loose and self._loose > self._most_loose:
             raise self._fault(

@@ -13,7 +13,8 @@ from ..source import naming
 from ..trace import Trace
 from .arrays import array_bytes
 from .brackets import LISTS, Item, depth
-from .flows import UNNAMED, check_not_flows, find_columns, read_flows, size_column
+from .columns import UNNAMED, check_not_flows, find_columns, size_column
+from .flows import read_flows
 from .grid import read_grid
 from .hints import Hints, Misfit
 from .names import in_order, labels_in
@@ -27,6 +28,7 @@ _LABEL_KEYS = "label", "name", "layer"
 
 
 def read_document(items: Sequence[Item], hints: Hints) -> Trace:
+    """Several values are ranks' rows, or a matrix each, or else the members of one list."""
     if len(items) > 1 and all(depth(item.value) == 1 for item in items) and not hints.columns:
         if tables := tables_by_rank(items):
             return _stack([each.value for each in tables], [each.title for each in tables], hints)
@@ -53,17 +55,24 @@ def _read(value: Any, hints: Hints) -> Trace:
     if depth(value) == 3:
         return _stack(value, None, hints)
     if depth(value) == 2 and (isinstance(value, np.ndarray) or _all_lists(value)):
-        named = len(value[0]) and all(isinstance(name, str) for name in value[0])
-        if named and (hints.columns or find_columns(value[0])):
-            return _read_table(value[0], value[1:], hints)
-        if hints.columns:
-            return _read_table([""] * len(value[0]), value, hints)
-        if hints.labels is None:
-            if len(value) > 3 == len(value[0]) and size_column(_sample(value)) == 2:
-                return _read_table(UNNAMED.names, value, hints)
-            if len(value) == len(value[0]):
-                check_not_flows(list(value), "--axes src,dst")
+        return _read_rows(value, hints)
     return Trace.of([_matrix(value, hints)])
+
+
+def _read_rows(rows: Any, hints: Hints) -> Trace:
+    """Flows, if a header, --columns or the range of the values says so. Otherwise a matrix."""
+    first = rows[0]
+    named = len(first) and all(isinstance(name, str) for name in first)
+    if named and (hints.columns or find_columns(first)):
+        return _read_table(first, rows[1:], hints)
+    if hints.columns:
+        return _read_table([""] * len(first), rows, hints)
+    if hints.labels is None:
+        if len(rows) > 3 and len(first) == 3 and size_column(_sample(rows)) == 2:
+            return _read_table(UNNAMED.names, rows, hints)
+        if len(rows) == len(first):
+            check_not_flows(list(rows), "--axes src,dst")
+    return Trace.of([_matrix(rows, hints)])
 
 
 def _all_lists(values: Any) -> bool:
@@ -95,6 +104,7 @@ def _read_by_axes(value: Any, hints: Hints) -> Trace:
 
 
 def _read_object(fields: dict[str, Any], hints: Hints) -> Trace:
+    """A table in pandas' orient="split", or a key for each column, or a demand under its keys."""
     if fields.get("format") == FORMAT and fields.get("version") != VERSION:
         raise InputError(
             f"it is version {quoted(fields.get('version'))} of {FORMAT}, "
@@ -107,18 +117,16 @@ def _read_object(fields: dict[str, Any], hints: Hints) -> Trace:
     flat = not any(_is_nested(value) and isinstance(value, LISTS) for value in fields.values())
     if (flat and hints.columns) or find_columns(list(fields)):
         return _read_columns(fields, hints)
-    nested = {key: value for key, value in fields.items() if _is_nested(value)}
-    known = [key for key in nested if key.casefold() in _CONTENT_KEYS]
-    if len(known) == 1:  # any object beside it is metadata
-        nested = {k: v for k, v in nested.items() if k in known or not isinstance(v, dict)}
-    if len(nested) == 1 and (known or depth(*nested.values()) != 2):
-        (content,) = nested.values()
-        stacked = depth(content) == 3 and hints.axes[:1] not in (("src",), ("dst",))
-        if stacked and isinstance(labels := fields.get("labels"), LISTS):
-            return _stack(content, [str(label) for label in labels], hints)
-        if depth(content) == 2 and (label := _label(fields)) and not hints.columns:
-            return _stack([content], [label], hints)
-        return _read(content, hints)
+    return _read_nested(fields, hints)
+
+
+def _read_nested(fields: dict[str, Any], hints: Hints) -> Trace:
+    """The demand under one key, such as "matrix"; or a matrix under each key, which labels it."""
+    nested = _contents(fields)
+    if len(nested) == 1:
+        ((key, content),) = nested.items()
+        if key.casefold() in _CONTENT_KEYS or depth(content) != 2:
+            return _read_content(content, fields, hints)
     if nested and all(depth(value) == 2 for value in nested.values()):
         names = in_order(nested)
         return _stack([nested[name] for name in names], names, hints)
@@ -128,6 +136,25 @@ def _read_object(fields: dict[str, Any], hints: Hints) -> Trace:
             'others; save a list of rows, as to_json(orient="values") does'
         )
     raise Misfit('it holds no demand: give a list of rows, alone or under the key "matrix"')
+
+
+def _read_content(content: Any, fields: dict[str, Any], hints: Hints) -> Trace:
+    """A demand, with any labels that the fields beside it give."""
+    stacked = depth(content) == 3 and hints.axes[:1] not in (("src",), ("dst",))
+    if stacked and isinstance(labels := fields.get("labels"), LISTS):
+        return _stack(content, [str(label) for label in labels], hints)
+    if depth(content) == 2 and (label := _label(fields)) and not hints.columns:
+        return _stack([content], [label], hints)
+    return _read(content, hints)
+
+
+def _contents(fields: dict[str, Any]) -> dict[str, Any]:
+    """The fields that may hold traffic. An object beside a key such as "matrix" is metadata."""
+    nested = {key: value for key, value in fields.items() if _is_nested(value)}
+    known = [key for key in nested if key.casefold() in _CONTENT_KEYS]
+    if len(known) != 1:
+        return nested
+    return {k: v for k, v in nested.items() if k in known or not isinstance(v, dict)}
 
 
 def _is_nested(value: Any) -> bool:
@@ -189,19 +216,16 @@ def _read_table(names: Sequence[Any], data: Any, hints: Hints, index: Any = None
 
 
 def _cell(value: Any) -> str:
-    return (
-        quoted(value)
-        if depth(value) or type(value) is dict
-        else str("" if value is None else value)
-    )
+    if depth(value) or type(value) is dict:
+        return quoted(value)
+    return "" if value is None else str(value)
 
 
 def _stack(values: Any, labels: list[str] | None, hints: Hints) -> Trace:
     matrices = []
     for at, value in enumerate(values):
-        with naming(
-            f"matrix {quoted(labels[at]) if labels and labels[at:] and labels[at] else at}"
-        ):
+        label = labels[at] if labels and at < len(labels) else ""
+        with naming(f"matrix {quoted(label) if label else at}"):
             matrices.append(_matrix(value, hints))
     return Trace.of(matrices, labels)
 
@@ -226,11 +250,17 @@ def _matrix(rows: Any, hints: Hints) -> Matrix:
         if not isinstance(row, LISTS) or len(row) != len(rows[0]):
             raise Misfit(f"row {at} is not as long as row 0, and a matrix must be square")
     check_square(len(rows), len(rows[0]))
-    rows = [[Decimal(str(v)) if isinstance(v, np.number) else v for v in row] for row in rows]
-    texts = [(f"row {at}", v) for at, row in enumerate(rows) for v in row if isinstance(v, str)]
-    if texts:
-        mark = hints.decimal or decimal_mark(texts, " ")
-        known = {text: read_number(text.strip(), mark) for _, text in texts}
-        known = {text: v for text, v in known.items() if v is not None or is_blank(text.strip())}
-        rows = [[known.get(v, v) if isinstance(v, str) else v for v in row] for row in rows]
-    return to_matrix(rows, hints.unit, lambda src, dst: f"row {src}, column {dst}")
+    values = _as_numbers(rows, hints)
+    return to_matrix(values, hints.unit, lambda src, dst: f"row {src}, column {dst}")
+
+
+def _as_numbers(rows: Any, hints: Hints) -> list[list[Any]]:
+    """The rows, with NumPy's numbers and those in quotes as Python's, and with blanks as None."""
+    values = [[Decimal(str(v)) if isinstance(v, np.number) else v for v in row] for row in rows]
+    texts = [(f"row {at}", v) for at, row in enumerate(values) for v in row if isinstance(v, str)]
+    if not texts:
+        return values
+    mark = hints.decimal or decimal_mark(texts, " ")
+    known = {text: read_number(text.strip(), mark) for _, text in texts}
+    known = {text: v for text, v in known.items() if v is not None or is_blank(text.strip())}
+    return [[known.get(v, v) if isinstance(v, str) else v for v in row] for row in values]

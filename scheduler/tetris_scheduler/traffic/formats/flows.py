@@ -2,9 +2,8 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
 
 import numpy as np
 
@@ -14,8 +13,9 @@ from ...model.timing import Matrix
 from ..limits import MAX_ENTRY
 from ..source import naming
 from ..trace import Trace, not_used
-from .hints import DecimalMark, Hints, Misfit
-from .names import TOTAL, UNIT, in_order, natural_key, numbers_in, plain, role_of, title_of
+from .columns import Columns, magnitude
+from .hints import DecimalMark, Hints
+from .names import UNIT, in_order, is_total, natural_key, numbers_in, plain, role_of, title_of
 from .numbers import (
     as_index,
     decimal_mark,
@@ -28,99 +28,6 @@ from .numbers import (
     to_bytes,
 )
 from .rows import Row
-
-
-@dataclass(frozen=True)
-class Columns:
-    """Where a row keeps each part of a flow."""
-
-    names: Sequence[str]
-    src: int
-    dst: int
-    size: int
-    #: Columns, such as a layer's number, that part the flows into matrices.
-    groups: Sequence[int] = ()
-    unit: str = "B"
-    #: A column that gives each size's unit.
-    units: int | None = None
-
-    @property
-    def unused(self) -> list[str]:
-        used = self.src, self.dst, self.size, *self.groups, self.units
-        others = (name for at, name in enumerate(self.names) if at not in used)
-        return [name for name in others if name not in ("", "-")]
-
-
-UNNAMED = Columns(("src", "dst", "bytes"), 0, 1, 2)
-
-
-def find_columns(names: Sequence[str], *, required: bool = False) -> Columns | None:
-    """What a header says, if it is that of a list of flows."""
-    src, dst, sizes = (
-        [at for at, name in enumerate(names) if role_of(name) == role]
-        for role in ("src", "dst", "size")
-    )
-    sizes = [at for at in sizes if "bytes" in plain(names[at])] or sizes
-    if not (src and dst and sizes) or any(map(is_number, names)):
-        if required:
-            lacking = "sizes" if src and dst else "sources or destinations"
-            raise Misfit(
-                f"no column gives the flows' {lacking}: they need `src`, `dst` and `bytes`"
-            )
-        return None
-    for role, found in ("source", src), ("destination", dst), ("size", sizes):
-        if len(found) > 1:
-            first, second = (quoted(names[at]) for at in found[:2])
-            raise InputError(
-                f"both {first} and {second} may be the {role}: "
-                f"leave one out, with --columns {first[1:-1]}=- or --columns {second[1:-1]}=-"
-            )
-    groups = [
-        at
-        for at, name in enumerate(names)
-        if role_of(name) in ("layer", "step") or (role_of(name) and plain(name)[:5] == "batch")
-    ]
-    spelt = re.findall(UNIT, names[sizes[0]], re.IGNORECASE)
-    # After another column, such as `rate`, a column `unit` is that one's.
-    own = -1, src[0], dst[0], sizes[0], *groups
-    named = (at for at, name in enumerate(names) if plain(name) in ("unit", "units"))
-    units = next((at for at in named if at - 1 in own), None)
-    return Columns(names, src[0], dst[0], sizes[0], groups, spelt[-1] if spelt else "B", units)
-
-
-def size_column(rows: Sequence[Sequence[Any]]) -> int | None:
-    """For rows with no header, the column of sizes, if the values have the ranges of flows.
-
-    That takes two neighbouring columns of port numbers, and one of numbers too large for ports.
-    """
-    if len({len(row) for row in rows}) != 1:
-        return None
-    columns = [[_magnitude(value) for value in column] for column in zip(*rows, strict=True)]
-    ports = [all(v is not None and v < MAX_PORTS for v in column) for column in columns]
-    sizes = [[value or 0 for value in column] for column in columns]
-    if len(columns) == 3:
-        return 2 if ports[0] and ports[1] and max(sizes[2]) > MAX_PORTS else None
-    for at in range(min(3, len(columns) - 1)):
-        src, dst = sizes[at : at + 2]
-        if ports[at] and ports[at + 1] and all(a != b for a, b in zip(src, dst, strict=True)):
-            most = max(src + dst)
-            for column, values in enumerate(sizes):
-                if min(values) > most and max(values) > max(MAX_PORTS, 16 * most):
-                    return column
-    return None
-
-
-def check_not_flows(rows: Sequence[Sequence[Any]], matrix_flag: str) -> None:
-    """Refuse a square of numbers that may just as well be a list of flows."""
-    if not 3 <= len(rows) <= 16 or (at := size_column(rows)) is None:
-        return
-    if len(rows) > 3 or all(row[0] != row[1] and _magnitude(row[2]) != 0 for row in rows):
-        names = ["src", "dst", *"-" * (len(rows) - 2)]
-        names[max(at, 2)] = "bytes"
-        raise InputError(
-            f"this is ambiguous: it may be {len(rows)} flows or a matrix; name the columns, as in "
-            f"--columns {','.join(names)}, or pass {matrix_flag} for a matrix"
-        )
 
 
 def read_flows(
@@ -141,22 +48,12 @@ def read_flows(
     first_seen: dict[str, str] = {}
     totals = _Totals(columns, keep=hints.labels == "none")
     for row in _flow_rows(rows(), columns):
-        pair, cell = (row.cells[columns.src], row.cells[columns.dst]), row.cells[columns.size]
-        size = 0
-        if pair[0] != pair[1] or not is_blank(cell):
-            try:
-                number, unit = split_unit(cell)
-                value, own = read_number(number, mark), hints.of_cell(unit) if unit else scale
-                if columns.units is not None and not unit and _is_unit(row.cells[columns.units]):
-                    own = hints.in_unit(row.cells[columns.units]).unit
-                size = to_bytes(cell if value is None else value, own)
-            except InputError as error:
-                raise InputError(f"{row.place}: the size {error}") from None
+        size = _size(row, columns, hints, mark, scale)
         if totals.is_flow(row, size):
+            pair = row.cells[columns.src], row.cells[columns.dst]
             for name in pair:
                 first_seen.setdefault(name, row.place)
-            label = " ".join(_label(columns.names[at], row.cells[at]) for at in columns.groups)
-            matrices[label if columns.groups else _section(row)][pair] += size
+            matrices[_matrix_label(row, columns)][pair] += size
     if not matrices:
         raise InputError("the list of flows is empty")
     totals.check_last()
@@ -176,6 +73,23 @@ def read_flows(
     return trace
 
 
+def _size(row: Row, columns: Columns, hints: Hints, mark: DecimalMark, scale: Fraction) -> int:
+    """A flow's bytes. Its unit is in its cell, or in a column of units, or else is `scale`."""
+    cell = row.cells[columns.size]
+    if row.cells[columns.src] == row.cells[columns.dst] and is_blank(cell):
+        return 0
+    try:
+        number, unit = split_unit(cell)
+        if unit:
+            scale = hints.of_cell(unit)
+        elif columns.units is not None and _is_unit(row.cells[columns.units]):
+            scale = hints.in_unit(row.cells[columns.units]).unit
+        value = read_number(number, mark)
+        return to_bytes(cell if value is None else value, scale)
+    except InputError as error:
+        raise InputError(f"{row.place}: the size {error}") from None
+
+
 class _Totals:
     """Tells flows from rows of totals that have their sources and destinations filled in.
 
@@ -191,14 +105,15 @@ class _Totals:
     def is_flow(self, row: Row, size: int) -> bool:
         src, dst = row.cells[self._columns.src], row.cells[self._columns.dst]
         names = row.cells[0], src, *(row.cells[at] for at in self._columns.groups)
-        called = any(name[:1].isalpha() and TOTAL.fullmatch(plain(name)) for name in names)
+        called = any(name[:1].isalpha() and is_total(name) for name in names)
         # Each size was rounded up, so their sum may be a little more than the total.
         slack = min(self._flows, size // 100 + 1)
         adds_up = 0 <= self._bytes - size < slack or 0 <= self._subtotal - size < slack
         if called and adds_up and not (self._called_total or self._keep):
             self._subtotal = 0
             return False
-        ends = [_magnitude(end) or len(end) * end[:1].isalpha() for end in (src, dst)]
+        # What `df.sum()` adds up: a port's number, or the length of its name.
+        ends = [magnitude(end) or len(end) * end[:1].isalpha() for end in (src, dst)]
         self._doubt = ""
         self._called_total += called
         if called and self._called_total == 1 and self._flows:
@@ -215,14 +130,6 @@ class _Totals:
             raise InputError(f"{self._doubt}: remove it, or pass --labels none if it is a flow")
 
 
-def _magnitude(value: Any) -> int | None:
-    """A cell's value, if it is whole. One with a unit counts as larger than any port's number."""
-    if not isinstance(value, str):
-        return as_index(value)
-    number, unit = split_unit(value)
-    return MAX_ENTRY if unit else as_index(read_number(number))
-
-
 def _units_row(row: Row | None, columns: Columns) -> str | None:
     """The size's unit, if the row under the header gives it in place of a flow."""
     if row is None or len(row.cells) <= columns.size or any(map(is_number, row.cells)):
@@ -236,32 +143,28 @@ def _is_unit(cell: str) -> bool:
 
 
 def _flow_rows(rows: Iterable[Row], columns: Columns) -> Iterator[Row]:
+    """The rows, but for blanks, repeated headers, a row of units, and totals that lack a port."""
     needed = max(columns.src, columns.dst, columns.size, *columns.groups, columns.units or 0) + 1
     for at, row in enumerate(rows):
         cells = row.cells
-        if (
-            cells == columns.names
-            or all(map(is_blank, cells))
-            or (at == 0 and _units_row(row, columns))
-        ):
+        heading = cells == columns.names or (at == 0 and _units_row(row, columns))
+        if heading or all(map(is_blank, cells)):
             continue
         if len(cells) < needed or any(cells[len(columns.names) :]):
-            if TOTAL.fullmatch(plain(cells[0])):
+            if is_total(cells[0]):
                 continue
             raise InputError(
                 f"{row.place}: it has {len(cells)} cells, and the header has {len(columns.names)}"
             )
         ends = cells[columns.src], cells[columns.dst]
-        if all(ends) or any(map(is_number, ends)) or not _is_total(cells):
+        if all(ends) or any(map(is_number, ends)) or not any(map(is_total, cells)):
             yield row
 
 
-def _is_total(cells: list[str]) -> bool:
-    return any(TOTAL.fullmatch(plain(cell)) for cell in cells)
-
-
-def _section(row: Row) -> str:
-    """The layer or step that comments give a flow. They may also name its rank, as `src` does."""
+def _matrix_label(row: Row, columns: Columns) -> str:
+    """Which matrix a flow is in: by its columns, or else by the layer or step in a comment."""
+    if columns.groups:
+        return " ".join(_label(columns.names[at], row.cells[at]) for at in columns.groups)
     section = row.section.items()
     return title_of({word: at for word, at in section if role_of(word) in ("layer", "step")})
 

@@ -14,8 +14,8 @@ from ...errors import InputError
 from ...model.timing import Matrix
 from ..source import naming
 from .hints import Hints, Misfit
-from .labels import numbered_axes, port_order
-from .names import TOTAL, labels_in, plain, role_of, title_of
+from .labels import numbered_axes
+from .names import is_total, labels_in, plain, role_of, title_of
 from .numbers import (
     check_square,
     decimal_mark,
@@ -28,6 +28,7 @@ from .numbers import (
     to_bytes,
     to_matrix,
 )
+from .order import port_order
 from .rows import Row
 
 
@@ -59,7 +60,7 @@ class _Grid:
 
 
 def read_grid(rows: Sequence[Row], hints: Hints, delimiter: str, *, gapped: bool = False) -> Matrix:
-    """`gapped` demands an empty diagonal, as the proof that an unusual split is the right one."""
+    """The matrix in the rows. `gapped` requires an empty diagonal, to confirm an unusual split."""
     rows = _without_units(rows, hints, delimiter)
     above, body = _find_body(rows)
     index_name = body.pop(1) if len(body) > 2 and not has_numbers(body[1]) else None
@@ -130,12 +131,12 @@ def _find_body(rows: Sequence[Row]) -> tuple[list[Row], list[Row]]:
         if numbers > words or (numbers, words) == usual
     ]
     start, stop = data[0], data[-1] + 1
-    # A row at either end that has the shape of the others is a damaged one, and not prose.
+    # If rows are lacking, keep a damaged one at either end, so that the error can point to it.
     if stop - start < usual[0]:
         start -= start > 0 and _is_damaged(rows[start - 1], rows[start])
         stop += stop < len(rows) and _is_damaged(rows[stop], rows[stop - 1])
     body = list(rows[start:stop])
-    if len(body) > 2 and any(TOTAL.fullmatch(plain(cell)) for cell in body[-1].cells):
+    if len(body) > 2 and any(map(is_total, body[-1].cells)):
         del body[-1]
     sizes = [cell for cell in body[0].cells if cell]
     if len(body) > 2 and sizes in ([str(len(body) - 1)], [str(len(body) - 1)] * 2):
@@ -144,13 +145,11 @@ def _find_body(rows: Sequence[Row]) -> tuple[list[Row], list[Row]]:
 
 
 def _is_damaged(row: Row, neighbour: Row) -> bool:
+    """Whether a row is like its neighbour, but has a word in place of one number."""
     numbers, words = _census(row)
     header = row.cells.count(row.cells[0]) > 1 and not is_number(row.cells[0])  # GPU 0 GPU 1
-    alike = len(row.cells) == len(neighbour.cells) and _census(neighbour) == (
-        numbers + 1,
-        words - 1,
-    )
-    return alike and numbers > 0 and not header
+    one_off = _census(neighbour) == (numbers + 1, words - 1)
+    return len(row.cells) == len(neighbour.cells) and one_off and numbers > 0 and not header
 
 
 def _extent(cells: list[str]) -> int:
@@ -176,7 +175,7 @@ def _rectangle(above: list[Row], body: list[Row]) -> _Grid:
     grid = _Grid([row.place for row in body], cells)
     grid.column_names = _header(above, cells)
     last = (grid.column_names or cells[0])[-1]
-    if TOTAL.fullmatch(plain(last)) and width >= max(2, len(cells) + bool(grid.column_names)):
+    if is_total(last) and width >= max(2, len(cells) + bool(grid.column_names)):
         for own in (*cells, grid.column_names or [""]):
             del own[-1]
     return grid
@@ -205,6 +204,7 @@ def _same_names(top: list[str], left: list[str]) -> bool:
 
 
 def _take_labels(grid: _Grid, hints: Hints, delimiter: str) -> None:
+    """Take off the columns of words at either side, and then any labels that are numbers."""
     while len(grid.cells[0]) > 1 and not any(is_number(row[0]) for row in grid.cells):
         grid.take_column(0)
     # On the right, what starts with a digit is a damaged number, and not a label or a note.
@@ -213,7 +213,7 @@ def _take_labels(grid: _Grid, hints: Hints, delimiter: str) -> None:
     ):
         grid.take_column(-1)
     top, left = numbered_axes(grid.cells, grid.places[0], grid.row_names, grid.column_names, hints)
-    # An empty corner stands over labels, as does a word that only begins them, as in "GPU 0".
+    # Labels also follow an empty corner, or a word that is the same on each row, as in "GPU 0".
     if grid.row_names and not grid.column_names:
         top |= not grid.row_names[0] and all(grid.row_names[1:])
     if delimiter == " ":
@@ -244,7 +244,7 @@ def _heed_comments(grid: _Grid, body: Sequence[Row], hints: Hints) -> None:
 def _values(grid: _Grid, hints: Hints, delimiter: str) -> Matrix:
     rows = list(zip(grid.places, grid.cells, strict=True))
     mark = hints.decimal or decimal_mark(((p, cell) for p, row in rows for cell in row), delimiter)
-    sources, destinations = port_order(grid.row_names, grid.column_names, grid.places)
+    sources, destinations = port_order(grid.row_names or (), grid.column_names or (), grid.places)
 
     def value(cell: str) -> object:
         return None if is_blank(cell) else number_or_text(cell, mark)
@@ -264,9 +264,9 @@ def _check_names(grid: _Grid) -> None:
     corner = [grid.corner] if role_of(grid.corner or "") in ("layer", "token") else []
     # A title such as "Layer 3" may happen to be as wide as the matrix.
     titled = any(map(is_number, grid.column_names or ())) or len(grid.cells) < 3
-    for name in corner + rows[1:] + ([] if titled else columns):
+    if strangers := corner + rows[1:] + ([] if titled else columns):
         raise Misfit(
-            f"{grid.places[0]}: it is square, but {quoted(name)} does not name a port: "
+            f"{grid.places[0]}: it is square, but {quoted(strangers[0])} does not name a port: "
             "pass --axes src,dst if it is a matrix all the same"
         )
 

@@ -45,24 +45,7 @@ class Hints:
         scale = parse_unit(unit) if isinstance(unit, str) else Fraction(str(unit))
         if not 0 < scale < 2**62:
             raise InputError(f"the unit must be more than 0 and less than 2^62 bytes, not {unit}")
-        roles = tuple("batch" if name == "-" else role_of(name) or name for name in _names(axes))
-        for role in roles:
-            if role not in _AXES:
-                raise InputError(f"--axes takes {', '.join(_AXES)}, and not {role[:40]!r}")
-            if role != "batch" and roles.count(role) > 1:
-                raise InputError(f"--axes names {role} twice")
-        names = tuple("-" if name in _UNUSED else name for name in _names(columns))
-        if "k" in names and "expert" not in map(role_of, names):  # a column for each choice
-            names = tuple("expert" if name == "k" else name for name in names)
-        if len({"=" in name for name in names}) > 1:
-            raise InputError("--columns takes a name for each column, or old=new, but not both")
-        for new in (name.rpartition("=")[2] for name in names):
-            if new != "-" and role_of(new) is None:
-                raise InputError(
-                    "--columns takes src, dst, bytes or another unit, layer, step, batch, rank, "
-                    f"token, expert, count, or - to leave a column out, and not {new[:40]!r}"
-                )
-        return cls(scale, decimal, labels, roles, names)
+        return cls(scale, decimal, labels, _parse_axes(axes), _parse_columns(columns))
 
     @property
     def says_matrix(self) -> bool:
@@ -105,6 +88,31 @@ class Hints:
         if self.unit not in (1, unit) and unit != 1:
             raise InputError(f"the file says that it counts {stated}, but --unit says otherwise")
         return self if unit == 1 else replace(self, unit=unit)
+
+
+def _parse_axes(axes: str | Sequence[str] | None) -> tuple[str, ...]:
+    roles = tuple("batch" if name == "-" else role_of(name) or name for name in _names(axes))
+    for role in roles:
+        if role not in _AXES:
+            raise InputError(f"--axes takes {', '.join(_AXES)}, and not {role[:40]!r}")
+        if role != "batch" and roles.count(role) > 1:
+            raise InputError(f"--axes names {role} twice")
+    return roles
+
+
+def _parse_columns(columns: str | Sequence[str] | None) -> tuple[str, ...]:
+    names = tuple("-" if name in _UNUSED else name for name in _names(columns))
+    if "k" in names and "expert" not in map(role_of, names):  # a column for each choice
+        names = tuple("expert" if name == "k" else name for name in names)
+    if len({"=" in name for name in names}) > 1:
+        raise InputError("--columns takes a name for each column, or old=new, but not both")
+    for new in (name.rpartition("=")[2] for name in names):
+        if new != "-" and role_of(new) is None:
+            raise InputError(
+                "--columns takes src, dst, bytes or another unit, layer, step, batch, rank, "
+                f"token, expert, count, or - to leave a column out, and not {new[:40]!r}"
+            )
+    return names
 
 
 def _names(given: str | Sequence[str] | None) -> tuple[str, ...]:

@@ -50,6 +50,10 @@ def role_of(name: str) -> str | None:
     return next((role for role, known in _ROLES.items() if re.fullmatch(known, words)), None)
 
 
+def is_total(name: str) -> bool:
+    return bool(TOTAL.fullmatch(plain(name)))
+
+
 def holds_text(name: str) -> bool:
     """Whether a column may have a token's own text, which can look like anything."""
     return bool(re.fullmatch(r"(?:tokens? ?)?(?:text|str|string|word|piece)|token", plain(name)))

@@ -189,12 +189,12 @@ def _is_nan(value: object) -> bool:
 
 
 def _as_meant(value: Decimal) -> Decimal:
-    """Undo the noise of a float printed in full, which rounding up would turn into a byte.
+    """Drop the stray last digits of a float printed in full, which would round up to a byte.
 
     `numpy.savetxt` writes 0.1 as 1.000000000000000056e-01.
     """
     if value.adjusted() < -_MAX_DIGITS and value > 0:
-        return Decimal(1).scaleb(-_MAX_DIGITS)  # as good as any other speck, and quick to divide
+        return Decimal(1).scaleb(-_MAX_DIGITS)  # also rounds up to 1 byte, and is quick to divide
     digits = len(value.as_tuple().digits)
     if 17 <= digits <= _MAX_DIGITS and value != value.to_integral_value():
         nearest = float(value)

@@ -38,6 +38,7 @@ def tables_by_rank(rows: Sequence[Item]) -> list[Item] | None:
 
 
 def _tables(rows: Sequence[Item]) -> list[Item] | None:
+    """The tables in rows that are all of what is sent, or all of what is received."""
     titles = [_CLOCK.sub("", row.title) for row in rows]
     labels = [labels_in(title) for title in titles]
     ranks = _ranks(titles, labels)
@@ -46,11 +47,7 @@ def _tables(rows: Sequence[Item]) -> list[Item] | None:
     width = len(rows[0].value)
     first = int(min(ranks) == 1 and (max(ranks) == width or "gpu" in titles[0].casefold()))
     count = width if BETWEEN_RANKS.search(titles[0]) else max(ranks) + 1 - first
-    if len(ranks) > len(set(ranks)):
-        kinds = {re.sub(r"[\W\d_]", "", title): title for title in titles}
-        if len(kinds) > 1:
-            one, other, *_ = map(quoted, kinds.values())
-            raise InputError(f"it has lines like {one} and lines like {other}: keep one kind")
+    _check_one_kind(titles, ranks)
 
     tables: dict[tuple[int, str], dict[int, Any]] = defaultdict(dict)
     printed = Counter[tuple[str, int]]()
@@ -66,19 +63,33 @@ def _tables(rows: Sequence[Item]) -> list[Item] | None:
         if len(table) < count:
             missing = next(rank for rank in range(count) if rank not in table)
             raise InputError(f"rank {missing} has no line" + (title and f" for {title}"))
-        values = [table[rank] for rank in range(count)]
-        if RECEIVED.search(titles[0]):
-            if "expert" in titles[0].casefold():
-                raise InputError(
-                    "it counts what each rank's own experts receive, which gives no senders: "
-                    "join the ranks' lists into one, and pass --even-senders"
-                )
-            values = [list(column) for column in zip(*values, strict=True)]
+        values = _by_sender([table[rank] for rank in range(count)], titles[0])
         named[title] = Item(title, values, rows[0].place)
     return [named[title] for title in in_order(named)]
 
 
+def _check_one_kind(titles: list[str], ranks: list[int]) -> None:
+    """A rank's second line starts another table, so it must be worded like the first."""
+    kinds = {re.sub(r"[\W\d_]", "", title): title for title in titles}
+    if len(ranks) > len(set(ranks)) and len(kinds) > 1:
+        one, other, *_ = map(quoted, kinds.values())
+        raise InputError(f"it has lines like {one} and lines like {other}: keep one kind")
+
+
+def _by_sender(lists: list[Any], title: str) -> list[Any]:
+    """The ranks' lists, transposed if their title says that they are what each rank receives."""
+    if not RECEIVED.search(title):
+        return lists
+    if "expert" in title.casefold():
+        raise InputError(
+            "it counts what each rank's own experts receive, which gives no senders: "
+            "join the ranks' lists into one, and pass --even-senders"
+        )
+    return [list(column) for column in zip(*lists, strict=True)]
+
+
 def _ranks(titles: list[str], labels: list[dict[str, int]]) -> list[int] | None:
+    """Each row's rank: from a label, or from the one number in which the titles differ."""
     if len({own["rank"] for own in labels if "rank" in own}) > 1:
         if not all("rank" in own for own in labels):
             raise InputError("some lists have a rank and others have none: keep one kind")

@@ -45,7 +45,7 @@ class Table:
 
     text: str
     delimiter: str
-    #: Split at each single space, or at runs of tabs: the opposite of what is usual.
+    #: Split at each single space, or at runs of tabs, and not at runs of spaces or at each tab.
     unusual: bool = False
     #: Character ranges of columns, to split by position.
     spans: tuple[tuple[int, int], ...] = ()
@@ -54,31 +54,15 @@ class Table:
 
     @classmethod
     def sniff(cls, text: str) -> "Table":
+        """Find the delimiter: from Excel's `sep=` line, or a header, or the rows of numbers."""
         first, end, rest = text.partition("\n")
         if declared := _SEP_LINE.fullmatch(first):
             return cls(end + rest, declared[1])
         if header := _header(text):
             delimiter, names = header
             return cls(text, delimiter, texts=tuple(map(holds_text, names)))
-        votes = Counter[str]()
-        mixed, seen = False, 0
-        for number, line in enumerate(islice(uncommented(text), SAMPLE_LINES), 1):
-            if len(line) > 64 * MAX_CELLS or max(map(line.count, ",;|\t")) > MAX_CELLS:
-                raise too_wide(f"line {number}")
-            if seen > _SAMPLE_CHARACTERS and votes:
-                break
-            seen += len(line)
-            fits = {each: cells for each in DELIMITERS if _fits(cells := split(line, each))}
-            if fits.keys() >= {",", " "} and _both_plausible(fits[","], fits[" "]):
-                raise InputError(
-                    f"line {number}: {quoted(line)} is ambiguous: commas or spaces may split it; "
-                    "use semicolons"
-                )
-            if best := next(iter(fits), None):
-                votes[best] += sum(is_number(split_unit(cell)[0]) for cell in fits[best])
-                mixed |= best == " " and "\t" in line and all(map(is_number, fits[best]))
-        unvoted = next((each for each in DELIMITERS if each in first), " ")
-        delimiter = max(DELIMITERS, key=votes.__getitem__) if votes else unvoted
+        voted, mixed = _vote(text)
+        delimiter = voted or next((each for each in DELIMITERS if each in first), " ")
         # pandas, told to split by spaces, leaves the first and last cells of a diagonal empty.
         singly = delimiter == " " and _ONE_SPACE_HEADER.match(text) and text.endswith(" \n")
         return cls(text, " " if mixed and delimiter == "\t" else delimiter, bool(singly))
@@ -165,7 +149,7 @@ def split(line: str, delimiter: str) -> list[str]:
 def _header(text: str) -> tuple[str, list[str]] | None:
     """The delimiter and the cells of a header with two known names.
 
-    The rows cannot vote on the delimiter, since their cells may hold lists, as in `0,2 3`.
+    Under such a header, the rows could mislead: their cells may hold lists, as in `0,2 3`.
     """
     above = [comment for _, comment in leading_comments(text)][-1:]
     for line, below in pairwise([*above, *filter(str.strip, islice(uncommented(text), 16))]):
@@ -175,6 +159,28 @@ def _header(text: str) -> tuple[str, list[str]] | None:
             if known > 1 and len(split(below, each)) == len(names):
                 return each, names
     return None
+
+
+def _vote(text: str) -> tuple[str | None, bool]:
+    """The delimiter that yields most numbers, and whether any row mixes tabs with spaces."""
+    votes = Counter[str]()
+    mixed, seen = False, 0
+    for number, line in enumerate(islice(uncommented(text), SAMPLE_LINES), 1):
+        if len(line) > 64 * MAX_CELLS or max(map(line.count, ",;|\t")) > MAX_CELLS:
+            raise too_wide(f"line {number}")
+        if seen > _SAMPLE_CHARACTERS and votes:
+            break
+        seen += len(line)
+        fits = {each: cells for each in DELIMITERS if _fits(cells := split(line, each))}
+        if fits.keys() >= {",", " "} and _both_plausible(fits[","], fits[" "]):
+            raise InputError(
+                f"line {number}: {quoted(line)} is ambiguous: commas or spaces may split it; "
+                "use semicolons"
+            )
+        if best := next(iter(fits), None):
+            votes[best] += sum(is_number(split_unit(cell)[0]) for cell in fits[best])
+            mixed |= best == " " and "\t" in line and all(map(is_number, fits[best]))
+    return max(DELIMITERS, key=votes.__getitem__) if votes else None, mixed
 
 
 def _fits(cells: list[str]) -> bool:

@@ -8,7 +8,8 @@ from itertools import islice, starmap
 from ...errors import InputError
 from ...fabric import MAX_PORTS
 from ..trace import Trace
-from .flows import UNNAMED, read_flows
+from .columns import UNNAMED
+from .flows import read_flows
 from .hints import Hints
 from .numbers import check_square, is_number, quoted
 from .rows import Row
@@ -78,7 +79,7 @@ def _is_ns3(rows: list[Row]) -> bool:
         return False
     if rows[0].cells != [str(len(flows))] or len(flows) != len(flows[0]):
         return is_number(rows[0].cells[0])
-    # Six flows are also a matrix below its size. A matrix has no column of one priority.
+    # It may be a square matrix under its size. Flows have one priority, or all are large.
     return len({cells[2] for cells in flows}) == 1 or all(len(cells[-2]) > 3 for cells in flows)
 
 

@@ -8,8 +8,9 @@ from ...errors import InputError
 from ...fabric import MAX_PORTS
 from ..source import naming
 from ..trace import Trace
+from .columns import UNNAMED, find_columns, size_column
 from .comments import leading_comments
-from .flows import UNNAMED, find_columns, read_flows, size_column
+from .flows import read_flows
 from .grid import has_numbers, read_grid
 from .hints import Hints
 from .names import role_of
@@ -47,6 +48,7 @@ def read_table(text: str, hints: Hints) -> Trace:
 
 
 def read_matrices(table: Table, rows: Sequence[Row], hints: Hints) -> Trace:
+    """One matrix; or else several; or else one whose blanks must be split in another way."""
     try:
         return Trace.of([read_grid(rows, hints, table.delimiter)])
     except InputError:
@@ -67,12 +69,12 @@ def find_header(
     if hints.columns and not hints.renames:
         return Row("--columns", list(hints.columns)), _rows_above(table, rows, len(hints.columns))
     for at, row in enumerate(rows):
-        names = hints.renamed(_over_index(row.cells, rows[at + 1 :], table.delimiter))
-        # Split by spaces, a title may look like a header: "Bytes from source to destination".
-        fits = table.delimiter != " " or (_fits(names, rows[at + 1 :]) and _names_data(names))
-        if sum(map(bool, names)) == 1 and any(any(each.cells[1:]) for each in rows[at + 1 :][:1]):
+        below = rows[at + 1 :]
+        names = hints.renamed(_over_index(row.cells, below, table.delimiter))
+        if sum(map(bool, names)) == 1 and below and any(below[0].cells[1:]):
             continue  # a title, such as "Tokens per expert"
-        if fits and is_header(names):
+        # Split by spaces, a title may look like a header: "Bytes from source to destination".
+        if (table.delimiter != " " or _heads(names, below)) and is_header(names):
             for above in rows[:at]:
                 if len(above.cells) == len(names) and all(map(is_number, above.cells)):
                     raise InputError(f"{above.place}: it is a row of data above the header")
@@ -82,7 +84,7 @@ def find_header(
     for number, comment in reversed(list(leading_comments(table.text))):
         for delimiter in DELIMITERS:
             names = hints.renamed(split(comment.rpartition(":")[2], delimiter))
-            if is_header(names) and _fits(names, rows) and _names_data(names):
+            if is_header(names) and _heads(names, rows):
                 return Row(f"line {number}", names), 0
     if hints.columns:
         raise InputError(
@@ -96,13 +98,10 @@ def _names_ends(names: list[str]) -> bool:
     return {"src", "dst"} <= set(map(role_of, names)) and not any(map(is_number, names))
 
 
-def _names_data(names: list[str]) -> bool:
-    """Whether a line names what is in the rows, and is not a note such as "src to dst"."""
-    return bool({"size", "count", "expert"} & set(map(role_of, names)))
-
-
-def _fits(names: list[str], below: Sequence[Row]) -> bool:
-    return all(len(row.cells) == len(names) for row in below[:1])
+def _heads(names: list[str], below: Sequence[Row]) -> bool:
+    """Whether a line names each cell of the next row, and is not a note such as "src to dst"."""
+    fits = not below or len(below[0].cells) == len(names)
+    return fits and bool({"size", "count", "expert"} & set(map(role_of, names)))
 
 
 def _rows_above(table: Table, rows: Sequence[Row], width: int) -> int:
@@ -129,7 +128,8 @@ def _over_index(names: list[str], rows: Sequence[Row], delimiter: str) -> list[s
 
 def _unnamed_flows(rows: list[Row]) -> list[Row] | None:
     """The rows, if each is two port numbers and a size. A line above may count them."""
-    rows = rows[rows[0].cells == [str(len(rows) - 1)] :]
+    if rows[0].cells == [str(len(rows) - 1)]:
+        rows = rows[1:]
     if len(rows) < 4 or any(len(row.cells) != 3 or not is_number(row.cells[0]) for row in rows):
         return None
     if size_column([row.cells for row in rows]) != 2:
