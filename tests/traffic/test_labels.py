@@ -317,6 +317,11 @@ def test_a_placement_may_have_other_columns(imported, saved):
     assert np.array_equal([each.matrix for each in trace], COUNTED[..., ::-1])
 
 
+def test_an_object_beside_named_matrices_is_a_note(read):
+    fields = {"model": {"name": "x"}, "data": SPLITS[0].tolist(), "more": SPLITS[1].tolist()}
+    assert read(json.dumps(fields)) == SPLITS.tolist()
+
+
 def test_a_column_of_flows_that_was_not_used_is_named(tetris, saved):
     path = saved("src,dst,bytes,job\n0,1,500,a\n1,0,600,b\n")
     for command in "schedule", "import":

@@ -43,7 +43,7 @@ def read_trace(
     if hints.axes and not {"src", "dst"} <= set(hints.axes) <= {"src", "dst", "layer", "step"}:
         raise InputError(
             "--axes must name src, dst, and any layer or step; "
-            "for a trace of tokens, use `tetris import` with --token-bytes"
+            "a trace of tokens needs `tetris import` with --token-bytes"
         )
     source = Source.of(path)
     head = source.head()
@@ -53,7 +53,7 @@ def read_trace(
         try:
             trace = _read(source, hints)
         except InputError as error:
-            cure = "if it is a trace of tokens, use `tetris import` with --token-bytes"
+            cure = "if it is a trace of tokens, it needs `tetris import` with --token-bytes"
             if not _RAW_TRACE.search(head):
                 if not isinstance(error, Misfit):
                     raise

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...errors import InputError
 from ..formats.brackets import Item
 from ..formats.hints import Hints
-from ..formats.names import TOTAL, labels_in, plain, role_of, title_of
+from ..formats.names import is_total, labels_in, role_of, title_of
 from ..formats.numbers import decimal_mark, is_number, number_or_text, quoted
 from ..formats.rows import Row, Table
 from .pile import Pile
@@ -36,7 +36,7 @@ def bare_rows(table: Table, hints: Hints, pile: Pile) -> Iterator[Item]:
         if words:
             words += role_of(row.cells[words - 1]) in ("layer", "rank", "token")  # as in `layer 3`
             title = " ".join(row.cells[:words])
-            if TOTAL.fullmatch(plain(title)):
+            if is_total(title):
                 continue
         elif indexed and row.cells[0] != str(count):
             raise InputError(f"{row.place}: its rows are not numbered from 0: pass --columns")

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...errors import InputError
 from ..formats.hints import DecimalMark, Hints
-from ..formats.names import TOTAL, holds_text, labels_in, plain, role_of
+from ..formats.names import holds_text, is_total, labels_in, plain, role_of
 from ..formats.numbers import decimal_mark, is_number, number_or_text, quoted
 from ..formats.rows import Row, Table
 from ..source import naming
@@ -58,7 +58,7 @@ def add_records(
     for place, cells, _, section in islice(table, skipped, None):
         if cells == header.cells:
             continue
-        if TOTAL.fullmatch(plain(cells[0])) and not texts[0]:
+        if is_total(cells[0]) and not texts[0]:
             walker.pile.unused[f"the row {cells[0]}"] = None
             continue
         with naming(place):
