@@ -1,7 +1,7 @@
 import pytest
 
 from tetris_scheduler import InputError
-from tetris_scheduler.traffic import read_trace
+from tetris_scheduler.traffic import import_trace, read_trace
 
 
 @pytest.fixture
@@ -36,3 +36,23 @@ def refusal(saved):
         return str(caught.value).replace(str(path), "")
 
     return message
+
+
+@pytest.fixture
+def imported(saved, tmp_path, request):
+    """Import some content, or a folder with the files that a dictionary names.
+
+    The options add to those in the test module's `MODEL`.
+    """
+
+    def run(content, **options):
+        path = tmp_path / "files"
+        if isinstance(content, dict):
+            path.mkdir()
+            for name, each in content.items():
+                saved(each, f"files/{name}")
+        else:
+            path = saved(content)
+        return import_trace(path, **(request.module.MODEL | options)).trace
+
+    return run

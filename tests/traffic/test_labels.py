@@ -1,15 +1,15 @@
 """A label, a rank or a line that a file has is used, named in a note, or the cause of a refusal."""
 
 import base64
-import io
 import json
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from tests.traffic.content import json_lines, npy, table
 from tetris_scheduler import InputError
-from tetris_scheduler.traffic import import_trace, read_trace
+from tetris_scheduler.traffic import read_trace
 
 MODEL = {"ports": 2, "experts": 12, "token_bytes": 1}
 #: [layer, token, k]
@@ -21,32 +21,6 @@ for layer, token in np.ndindex(3, 8):
     ROUTED[layer, token // 4, list(set(CHOSEN[layer, token] // 6))] += 1
 COUNTED = COUNTS.reshape(3, 2, 2, 6).sum(axis=3)
 SPLITS = np.array([[[0, 70], [50, 0]], [[1, 20], [30, 4]]])
-
-
-def npy(array):
-    np.save(file := io.BytesIO(), array)
-    return file.getvalue()
-
-
-def json_lines(records):
-    return "".join(json.dumps(record) + "\n" for record in records)
-
-
-def table(rows):
-    return "".join(",".join(map(str, row)) + "\n" for row in rows)
-
-
-@pytest.fixture
-def imported(saved, tmp_path):
-    def run(content, **options):
-        if not isinstance(content, dict):
-            return import_trace(saved(content), **(MODEL | options)).trace
-        (tmp_path / "files").mkdir()
-        for name, each in content.items():
-            saved(each, f"files/{name}")
-        return import_trace(tmp_path / "files", **(MODEL | options)).trace
-
-    return run
 
 
 WORDS = ["#", " all", "%", "##ing", "...", "//", "Total", "a"]

@@ -1,7 +1,6 @@
 """One run of a small MoE model, saved in each way that tools save one, gives the same traffic."""
 
 import base64
-import io
 import json
 import re
 import tracemalloc
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.traffic.content import json_lines, npy, table
 from tetris_scheduler import InputError
 from tetris_scheduler.traffic import import_trace
 
@@ -35,38 +35,8 @@ COUNTED = (10 * COUNTS.reshape(LAYERS, PORTS, PORTS, 3).sum(axis=3)).tolist()
 EVEN = [[(np.sum(matrix, axis=0) // PORTS).tolist()] * PORTS for matrix in COUNTED]
 
 
-def npy(array):
-    np.save(file := io.BytesIO(), array)
-    return file.getvalue()
-
-
 def encoded(data):
     return base64.b64encode(data).decode()
-
-
-def json_lines(records):
-    return "".join(json.dumps(record) + "\n" for record in records)
-
-
-def table(array, delimiter=","):
-    return "".join(delimiter.join(map(str, row)) + "\n" for row in array)
-
-
-@pytest.fixture
-def imported(saved, tmp_path):
-    """Import some content, or a folder with the files that a dictionary names."""
-
-    def run(content, **options):
-        path = tmp_path / "files"
-        if isinstance(content, dict):
-            path.mkdir()
-            for name, each in content.items():
-                saved(each, f"files/{name}")
-        else:
-            path = saved(content)
-        return import_trace(path, **(MODEL | options)).trace
-
-    return run
 
 
 def stack_of(trace):
