@@ -6,11 +6,10 @@ from itertools import islice
 
 from ...spreadsheets import comment_text
 from .names import announced, labels_in
-from .text import lines_of
+from .text import SAMPLE_LINES, lines_of
 
 #: Given a line and a position, says whether a comment's mark there is only part of a cell.
 IsText = Callable[[str, int], bool]
-_MOST_LEADING = 300
 
 _NOT_AN_ERROR_VALUE = r"(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t])"  # such as a spreadsheet's #REF!
 _COMMENT = re.compile(rf'\s*(?:#{_NOT_AN_ERROR_VALUE}|//|%|"#\s)[#%/\s]*(.*)')
@@ -43,7 +42,7 @@ def uncommented(
 
 def leading_comments(text: str) -> Iterator[tuple[int, str]]:
     """The comments before the first row, with their line numbers."""
-    for number, line in enumerate(islice(lines_of(text), _MOST_LEADING), 1):
+    for number, line in enumerate(islice(lines_of(text), SAMPLE_LINES), 1):
         if comment := _COMMENT.match(line):
             yield number, comment[1]
         elif line.strip():

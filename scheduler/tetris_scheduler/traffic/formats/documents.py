@@ -20,7 +20,8 @@ from .hints import Hints, Misfit
 from .names import in_order, labels_in
 from .numbers import check_square, decimal_mark, is_blank, quoted, read_number, to_matrix
 from .prints import tables_by_rank
-from .rows import SAMPLE_LINES, Row
+from .rows import Row
+from .text import SAMPLE_LINES
 
 FORMAT, VERSION = "tetris-demand", 1
 _CONTENT_KEYS = "matrices", "matrix", "demands", "demand", "traffic", "flows", "layers", "data"

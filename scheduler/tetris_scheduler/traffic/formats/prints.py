@@ -29,10 +29,10 @@ def tables_by_rank(rows: Sequence[Item]) -> list[Item] | None:
         if before and before.place == row.place and not labels_in(row.title):
             row = row._replace(title=f"{title_of(labels_in(before.title))} {row.title}")
         kind.append(row)
-    tables, others = _tables(sent or received), _tables(received) if sent and received else None
-    if not tables or not (sent and received):
-        return tables
-    if not np.array_equal([each.value for each in tables], [each.value for each in others or ()]):
+    if not (sent and received):
+        return _tables(sent or received)
+    tables, others = _tables(sent), _tables(received) or []
+    if tables and not np.array_equal([t.value for t in tables], [t.value for t in others]):
         raise InputError("what its ranks send is not what they receive: keep one kind of list")
     return tables
 

@@ -16,12 +16,10 @@ from ..limits import MAX_CELLS
 from .comments import DIGIT_FIRST, leading_comments, sections_of, uncommented
 from .names import holds_text, role_of
 from .numbers import is_number, quoted, split_unit
-from .text import elided
+from .text import SAMPLE_LINES, elided
 
 #: In order of preference. A space stands for any run of spaces and tabs.
 DELIMITERS = "\t;|, "
-#: Lines that are looked at to find the delimiter or a header.
-SAMPLE_LINES = 300
 _SAMPLE_CHARACTERS = 20_000
 
 _SEP_LINE = re.compile(r'\s*"?sep=([\t;|, ])"?\s*', re.IGNORECASE)

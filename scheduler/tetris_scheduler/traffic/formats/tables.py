@@ -15,8 +15,9 @@ from .grid import has_numbers, read_grid
 from .hints import Hints
 from .names import role_of
 from .numbers import is_number, quoted, read_number, split_unit
-from .rows import DELIMITERS, SAMPLE_LINES, Row, Table, split, too_wide
+from .rows import DELIMITERS, Row, Table, split, too_wide
 from .simulators import read_matrix_market, reader_for
+from .text import SAMPLE_LINES
 
 
 def read_table(text: str, hints: Hints) -> Trace:

@@ -10,6 +10,8 @@ from ..limits import MAX_TEXT_BYTES
 
 #: Characters that are decoded at a time.
 CHUNK = 2**16
+#: Lines that are looked at to find the delimiter or a header.
+SAMPLE_LINES = 300
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

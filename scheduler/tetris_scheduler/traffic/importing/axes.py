@@ -110,8 +110,8 @@ def _told(pile: Pile, axes: Axes) -> Reading:
 
 def _check_roles(levels: Axes, outer: Axes, own: Axes) -> None:
     """`outer` are the names that --axes gives to labels, and `own` those of the arrays' axes."""
-    for role in set(levels) - {"batch", "name"}:
-        if (levels + own).count(role) > 1:
+    for role in levels:
+        if role not in ("batch", "name") and (levels + own).count(role) > 1:
             raise InputError(f"its labels give the {role} already, so --axes cannot name it again")
     if ("k" in own) == ("expert" in own) or {"k", "expert"} & set(outer):
         raise InputError(

@@ -50,9 +50,9 @@ def add_records(
     names = _keys(header.cells)
     walker.keys.update(hints.renames or names)
     # A token's text may be anything, such as a comment's mark or the word "total".
-    texts = [name.strip() == "-" or holds_text(name) for name in names]
-    if any(texts) and table.delimiter != " ":
-        table = replace(table, texts=tuple(texts))
+    texts = tuple(name.strip() == "-" or holds_text(name) for name in names)
+    if any(texts) and table.delimiter != " " and texts != table.texts:
+        table = replace(table, texts=texts)  # a new table finds its sections again
     labelled = {name: found for name in names if (found := column_labels(name))}
     mark = hints.decimal or _mark_of_counts(table, names)
     for place, cells, _, section in islice(table, skipped, None):

@@ -135,7 +135,7 @@ def _check_routing(steps: list[Step], experts: int, ranks: int, options: Options
 
 
 def _check_counts(pile: Pile, experts: int, ranks: int, options: Options) -> None:
-    if len({run.shape[-1] for run in pile.runs}) > 1:
+    if not pile.is_even(-1):
         raise InputError("its rows of counts differ in length")
     if options.experts not in (None, experts):
         raise InputError(f"it has counts for {experts:,} experts, not {options.experts:,}")

@@ -6,9 +6,10 @@ from ...errors import InputError
 from ..formats.hints import Hints
 from ..formats.names import role_of
 from ..formats.numbers import is_number
-from ..formats.rows import SAMPLE_LINES, Table
+from ..formats.rows import Table
 from ..formats.simulators import read_matrix_market, reader_for
 from ..formats.tables import find_header, read_matrices
+from ..formats.text import SAMPLE_LINES
 from ..trace import Trace
 from .bare import bare_rows
 from .coflows import holds_coflows
